@@ -1,0 +1,67 @@
+"""Copies of one system, held in arrays and moved by its kernel."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium.utils import seeding
+from numpy.typing import ArrayLike
+
+from . import checks
+
+if TYPE_CHECKING:
+    from .env import SystemEnv
+
+MAX_BYTES = 4 * 2**30
+MAX_COPIES = 1_000_000
+
+
+class Batch:
+    """The state behind an env (one copy), a vector env, or an optimizer's parallel simulations."""
+
+    def __init__(self, system: "SystemEnv", copies: int) -> None:
+        copies = checks.integer("the number of copies", copies, 1, MAX_COPIES)
+        if copies > 1:
+            needed = copies * sum(array.nbytes for array in system._allocate(1))
+            if needed > MAX_BYTES:
+                raise ValueError(f"{copies:,} copies need {needed / 2**30:.0f} GiB; the limit is 4 GiB, so use fewer")
+        self.kernel, self.model, self.policy = system._kernel, system._model, system.policy
+        self.state = system._allocate(copies)
+        self.obs = np.zeros((copies, *system.observation_space.shape), np.float32)
+        self.costs = np.zeros(copies)
+        self.done = np.ones(copies, np.bool_)  # terminated, or never reset
+        self._action = system.policy._action.copy()
+
+    def restart(self, rows: np.ndarray, generators: Sequence[np.random.Generator]) -> None:
+        self._restart(rows, [generator.bit_generator.random_raw() for generator in generators])
+
+    def reset(self, seeds: Sequence[int]) -> None:
+        """Put copy i where `env.reset(seed=seeds[i])` would."""
+        keys = {seed: seeding.np_random(int(seed))[0].bit_generator.random_raw() for seed in set(seeds)}
+        self._restart(np.arange(len(self.done)), [keys[seed] for seed in seeds])
+
+    def _restart(self, rows: np.ndarray, keys: list[Any]) -> None:
+        everything = len(rows) == len(self.done)
+        for array in self.state:
+            if everything:
+                array.fill(0)
+            else:
+                array[rows] = 0
+        self.kernel.reset(self.model, self.state, rows, np.array(keys, np.uint64), self.obs, self.done)
+
+    def step(self, actions: np.ndarray) -> None:
+        self.kernel.step(self.model, self.state, actions, self.obs, self.costs, self.done)
+
+    def rollout(self, thetas: ArrayLike, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        """Run copy i under thetas[i]. Returns costs (copies × steps, zero after termination) and step counts."""
+        thetas = self.policy._checked(thetas, len(self.done))
+        if hasattr(self.state, "theta"):  # a system whose cost is graded by θ
+            self.state.theta[:] = thetas
+        costs = np.zeros((len(self.done), steps))
+        taken = np.zeros(len(self.done), np.int64)
+        self.kernel.rollout(self.model, self.state, thetas, self._action, self.obs, costs, taken, self.done)
+        return costs, taken
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Everything that changes, by reference: read it to save the batch, fill it to restore one."""
+        return {**self.state._asdict(), "obs": self.obs, "done": self.done}
