@@ -1,6 +1,6 @@
 """Copies of one system, held in arrays and moved by its kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from gymnasium.utils import seeding
 from numpy.typing import ArrayLike
 
 from . import checks
+from .kernel import specialised
 
 if TYPE_CHECKING:
     from .env import SystemEnv
@@ -31,6 +32,7 @@ class Batch:
         self.costs = np.zeros(copies)
         self.done = np.ones(copies, np.bool_)  # terminated, or never reset
         self._action = system.policy._action.copy()
+        self._step: Callable[..., None] | None = None
 
     def restart(self, rows: np.ndarray, generators: Sequence[np.random.Generator]) -> None:
         self._restart(rows, [generator.bit_generator.random_raw() for generator in generators])
@@ -50,7 +52,14 @@ class Batch:
         self.kernel.reset(self.model, self.state, rows, np.array(keys, np.uint64), self.obs, self.done)
 
     def step(self, actions: np.ndarray) -> None:
-        self.kernel.step(self.model, self.state, actions, self.obs, self.costs, self.done)
+        """`actions` must come from `checked_actions`: its type is not looked at again."""
+        arguments = self.model, self.state, actions, self.obs, self.costs, self.done
+        if self._step is None:
+            self._step = specialised(self.kernel.step, arguments)
+        self._step(*arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_step": None}
 
     def rollout(self, thetas: ArrayLike, steps: int) -> tuple[np.ndarray, np.ndarray]:
         """Run copy i under thetas[i]. Returns costs (copies × steps, zero after termination) and step counts."""

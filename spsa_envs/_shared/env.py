@@ -39,6 +39,7 @@ class SystemEnv(gym.Env[np.ndarray, np.ndarray]):
         if render_mode not in (None, "rgb_array"):
             raise ValueError(f"render_mode must be None or 'rgb_array', got {render_mode!r}")
         self.render_mode = render_mode
+        self._given = settings
         self.settings: Any = checks.build(self._settings_type, settings)
         self._kernel = load_kernel(self._kernel_module)
         self._model: Any = None

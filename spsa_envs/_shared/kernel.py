@@ -70,6 +70,13 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(nogil=True)(function)
 
 
+def specialised(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """The machine code for these arguments' types. Working the types out on each call takes longer than a step."""
+    if not numba.extending.is_jitted(function):  # NUMBA_DISABLE_JIT
+        return function
+    return function.compile(tuple(map(numba.typeof, arguments)))
+
+
 class Kernel:
     """The compiled entry points of one kernel module. Get one from `load_kernel`."""
 

@@ -28,7 +28,9 @@ class Controllers:
         load = np.array([lane.demand for lane in layout.lanes[:n]]) * layout.headway / self._width
         self._hold = np.zeros(self._exists.shape)
         self._next = np.zeros(self._exists.shape, np.int64)
-        for junction, lost in enumerate(layout.lost_times(settings)):
+        lost_times = layout.lost_times(settings)
+        self._kept = np.maximum(0.1, 1 - np.array(lost_times)[:, None] / settings.decision_interval)
+        for junction, lost in enumerate(lost_times):
             self._plan(junction, load, lost, settings.decision_interval)
 
     def _plan(self, junction: int, load: np.ndarray, lost: float, interval: int) -> None:
@@ -69,10 +71,14 @@ class Controllers:
         return self._best(np.maximum.reduceat(served, self._firsts) + total / (1 + total), obs)
 
     def max_pressure(self, obs: np.ndarray) -> np.ndarray:
-        """Varaiya's rule: saturation flow × (queue - the queues it feeds, weighted by turning shares)."""
+        """Varaiya's rule: saturation flow × (queue - the queues it feeds, weighted by turning shares).
+
+        A switch is credited only with the share of the step that its lost time leaves.
+        """
         queues = obs[: self._n].astype(np.float64)
         pressure = self._width * (queues - self._onward @ queues)
-        return self._best(np.add.reduceat(self._green * pressure[:, None], self._firsts), obs)
+        scores = np.add.reduceat(self._green * pressure[:, None], self._firsts)
+        return self._best(scores * np.maximum(self._present(obs), self._kept), obs)
 
     def green_lanes(self, actions: np.ndarray) -> np.ndarray:
         """For rows of actions, which lanes each turns green."""

@@ -1,0 +1,1 @@
+"""The papers' algorithms, composed from perturbations, estimators, averaging and steps."""

@@ -1,0 +1,78 @@
+"""One recursion for every classic method: θ ← π(θ - a(n) × direction)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._box import Box
+from .._core import Search
+from .averaging import Averaging
+from .estimators import Estimator
+from .gains import Gain
+from .perturbations import Perturbation
+from .steps import Step
+
+MAX_NUMBERS = 2**22  # in one ask; a longer window is asked for in pieces
+MAX_MATRIX_DIMENSION = 5000
+
+
+def require_small(box: Box, reason: str) -> None:
+    if box.size > MAX_MATRIX_DIMENSION:
+        raise ValueError(
+            f"{reason} take memory quadratic in the dimension; {box.size:,} is over their limit of "
+            f"{MAX_MATRIX_DIMENSION:,}, so use auto or a first-order SPSA method"
+        )
+
+
+@dataclass
+class Composed(Search):
+    box: Box
+    perturbation: Perturbation
+    estimator: Estimator
+    averaging: Averaging
+    step: Step
+    a: Gain
+    widths: list[Gain]  # δ, for each perturbation of an iteration
+    first: int  # the paper's index for the first update
+    long_lived: bool
+
+    _saved = ("theta", "n", "d", "informed", "level", "averaging", "step")
+
+    def __post_init__(self) -> None:
+        self.theta = self.box.start.copy()
+        self.n = 0
+        self.d: np.ndarray | None = None
+        self.informed = False  # whether this update has had a usable sample
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.theta
+
+    def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
+        if self.d is None:
+            n, size = self.n, self.box.size
+            self.d = np.array([width(n + self.first) * self.perturbation(rng, n, size) for width in self.widths])
+            if self.estimator.forward:  # else a projected probe equals θ, and θ never leaves the bound
+                self.d = np.where(self.box.high - self.theta < self.d / 2, -self.d, self.d)
+        points = self.theta + self.estimator.offsets(self.d)
+        return points, self.averaging.samples(self.n, max(1, MAX_NUMBERS // points.size))
+
+    def learn(self, costs: np.ndarray) -> bool:
+        usable = np.isfinite(costs).all(axis=0)
+        if usable.any():
+            self.informed = True
+            self.level = float(costs.sum(where=usable)) / (len(costs) * int(np.count_nonzero(usable)))
+        z = self.averaging.add(self.n, costs, usable)
+        if z is None or self.d is None:
+            return False
+        if self.informed:
+            n = self.n + self.first
+            with np.errstate(over="ignore", invalid="ignore"):
+                gradient = self.estimator.gradient(z, self.d)
+                direction = self.step.direction(n, gradient, self.estimator.curvature(z), self.d)
+                moved = self.box.project(self.theta - self.a(n) * direction)
+            if not np.isfinite(moved).all():
+                raise ValueError(f"θ overflowed at update {n}; lower the gain a, give bounds, or use method='auto'")
+            self.theta = moved
+        self.n, self.d, self.informed = self.n + 1, None, False
+        return True

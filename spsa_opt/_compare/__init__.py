@@ -1,0 +1,1 @@
+"""The comparison: experiment, runs, statistics and report."""

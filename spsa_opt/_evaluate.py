@@ -1,0 +1,117 @@
+"""`evaluate`: a policy's cost on seeds that no search has seen."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from gymnasium.vector.utils import concatenate, create_empty_array, iterate
+from scipy import special
+
+from ._box import Box
+from ._checks import count
+from ._core import SEED_RANGE
+from ._run.simulations import Simulations
+from ._run.system import System
+
+MAX_RUNS = 1_000_000
+COPIES = 64  # stepped together
+
+
+@dataclass(frozen=True)
+class Score:
+    """The mean cost, its 95% Student interval, and each run's cost. Episodic costs are totals; others are per step."""
+
+    mean: float
+    interval: tuple[float, float]
+    costs: np.ndarray = field(repr=False, compare=False)
+
+
+def evaluate(
+    env: Any,
+    x: Any,
+    *,
+    seed: int | None = None,
+    runs: int = 32,
+    steps: int = 5000,
+    settings: Mapping[str, Any] | None = None,
+    policy: Any = None,
+    episodic: bool | None = None,
+) -> Score:
+    """Score θ, or any function from observation to action, over independent runs.
+
+    >>> score = evaluate("spsa/ABR-v0", [2.6, 1.7, 0.7, 0.3, 0.1], seed=1)
+    >>> round(score.mean, 1), score.interval[0] < score.mean < score.interval[1]
+    (1.8, True)
+
+    A run is an episode or, on a continuing env, `steps` steps after a warm-up. One `seed` gives every policy
+    the same runs. The other arguments are those of `tune`.
+    """
+    scorer = Scorer(System(env, settings, policy, episodic), seed, runs, steps)
+    costs = scorer.controller(x) if callable(x) else scorer.theta(x)
+    half = special.stdtrit(len(costs) - 1, 0.975) * costs.std(ddof=1) / np.sqrt(len(costs))
+    return Score(float(costs.mean()), (float(costs.mean() - half), float(costs.mean() + half)), costs)
+
+
+class Scorer:
+    def __init__(self, system: System, seed: int | None, runs: int, steps: int) -> None:
+        self.system = system
+        rng = np.random.default_rng(None if seed is None else count("seed", seed, 0, 2**128))
+        self.seeds: list[int] = (SEED_RANGE + rng.choice(SEED_RANGE, count("runs", runs, 2, MAX_RUNS), False)).tolist()
+        steps = count("steps", steps)
+        self.warmup = 0 if system.episodic else max(system.warmup, steps // 10)
+        self.steps = system.horizon if system.episodic else self.warmup + steps
+
+    def theta(self, x: Any) -> np.ndarray:
+        box = self._point(x)
+        thetas = np.broadcast_to(box.start, (len(self.seeds), box.size))
+        return Simulations(self.system, box.presented).afresh(thetas, self.seeds, self.steps, self.warmup)[0]
+
+    def _point(self, x: Any) -> Box:
+        """θ may lie outside the search box; the policy refuses what it cannot carry out."""
+        return self.system.box(x, [None] * len(getattr(self.system.policy, "names", None) or np.atleast_1d(_values(x))))
+
+    def as_controller(self, x: Any) -> Callable[[Any], Any]:
+        box = self._point(x)
+        theta = box.presented(box.start)
+        return lambda obs: self.system.policy(theta, obs)
+
+    def controller(self, controller: Callable[[Any], Any]) -> np.ndarray:
+        groups = []
+        for first in range(0, len(self.seeds), COPIES):
+            seeds = self.seeds[first : first + COPIES]
+            totals = np.zeros(len(seeds))
+            for step, (_, _, costs, running) in enumerate(self.steps_of(controller, seeds, self.steps)):
+                if step >= self.warmup:
+                    totals += np.where(running, costs, 0.0)
+            groups.append(totals)
+        return np.concatenate(groups) / (1 if self.system.episodic else self.steps - self.warmup)
+
+    def steps_of(
+        self, controller: Callable[[Any], Any], seeds: list[int], steps: int
+    ) -> Iterator[tuple[Any, Any, np.ndarray, np.ndarray]]:
+        """For each step of the runs: observations, actions, costs, and which runs have not yet ended."""
+        envs = self.system.vector(len(seeds), time_limit=self.system.episodic)
+        obs, _ = envs.reset(seed=seeds)  # type: ignore[arg-type]
+        running = np.ones(len(seeds), np.bool_)
+        try:
+            for _ in range(steps):
+                if hasattr(controller, "_act_on_batch"):
+                    actions = controller._act_on_batch(obs)
+                else:
+                    each = [controller(one) for one in iterate(envs.observation_space, obs)]
+                    space = envs.single_action_space
+                    actions = concatenate(space, each, create_empty_array(space, len(seeds)))
+                following, rewards, terminated, truncated, _ = envs.step(actions)
+                yield obs, actions, -rewards, running
+                obs = following
+                if self.system.episodic:
+                    running = running & ~(terminated | truncated)
+                    if not running.any():
+                        return
+        finally:
+            envs.close()
+
+
+def _values(x: Any) -> Any:
+    return list(x.values()) if isinstance(x, Mapping) else x

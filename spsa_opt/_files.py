@@ -1,0 +1,96 @@
+"""Versioned files, written atomically and read without pickle."""
+
+import io
+import json
+import os
+import uuid
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+VERSIONS = {"checkpoint": 1, "model": 1, "manifest": 1, "run": 1, "experiment": 1}
+MAX_ARCHIVE_BYTES = 4 * 2**30
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        with temporary.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    return {"format": f"spsa-gym {kind}", "version": VERSIONS[kind]}
+
+
+def check_stamp(kind: str, header: Any, path: Path) -> None:
+    if not isinstance(header, dict) or header.get("format") != stamp(kind)["format"]:
+        raise ValueError(f"{path} is not a spsa-gym {kind} file; name another path")
+    if header.get("version") not in range(1, VERSIONS[kind] + 1):
+        raise ValueError(
+            f"{path} has {kind} format version {header.get('version')!r}, and this release reads up to "
+            f"{VERSIONS[kind]}; upgrade spsa-gym"
+        )
+
+
+def write_json(kind: str, path: Path, content: Mapping[str, Any]) -> None:
+    write_atomically(path, json.dumps({**stamp(kind), **content}, indent=1, allow_nan=False).encode())
+
+
+def read_json(kind: str, path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged, or is not a spsa-gym {kind} file: {error}") from None
+    check_stamp(kind, content, path)
+    return content
+
+
+def pack(kind: str, content: Mapping[str, Any]) -> bytes:
+    """An .npz archive of the arrays in `content`, with everything else as JSON in its `header` entry."""
+    arrays: dict[str, Any] = {key: value for key, value in content.items() if isinstance(value, np.ndarray)}
+    header = {**stamp(kind), **{key: value for key, value in content.items() if key not in arrays}}
+    archive = io.BytesIO()
+    np.savez(archive, header=np.frombuffer(json.dumps(header, default=np.generic.item).encode(), np.uint8), **arrays)
+    return archive.getvalue()
+
+
+def unpack(kind: str, path: Path) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_ARCHIVE_BYTES:
+                raise ValueError("it unpacks to more than the limit of 4 GiB")
+        with np.load(path, allow_pickle=False) as arrays:
+            content = {key: arrays[key] for key in arrays.files}
+        header = json.loads(content.pop("header").tobytes())
+    except (zipfile.BadZipFile, ValueError, KeyError, EOFError, MemoryError) as error:
+        raise ValueError(f"{path} is damaged, or is not a spsa-gym {kind} file ({error}); name another path") from None
+    check_stamp(kind, header, path)
+    return header | content
+
+
+def plain(value: Any) -> Any:
+    """A description in JSON's types that is the same in every process, for telling runs apart."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(entry) for entry in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    text = repr(value)
+    return getattr(value, "__qualname__", type(value).__qualname__) if " at 0x" in text else text

@@ -1,0 +1,1 @@
+"""Running an optimizer: measurements, the loop that drives it, and its result."""

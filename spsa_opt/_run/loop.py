@@ -1,0 +1,201 @@
+"""The one loop that drives an optimizer, with its stopping rules and checkpoints."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _files
+from .._checks import count, positive
+from .._core import SEED_RANGE, Optimizer, Stateful
+from .result import History, Result
+
+SPENT, CALLBACK, TIME, STALLED, ITERATIONS, INTERRUPTED, FAILED = range(7)
+MESSAGES = (
+    "the budget is spent",
+    "stopped by the callback",
+    "the time limit is reached",
+    "x has stopped moving",
+    "the iteration limit is reached",
+    "interrupted; x is the progress so far",
+    "an exception ended the run; x is the progress so far",
+)
+CHECKPOINT_SECONDS = 0.25
+
+
+class OutOfBudget(Exception):
+    """An episode ran into the end of the budget."""
+
+
+class Measurer(Stateful):
+    """Turns points into costs, and counts the budget that this spends."""
+
+    _saved: tuple[str, ...] = ("spent",)
+    spent = 0
+    limit = 0  # what the search may spend; the rest of the budget measures the final x
+    repeatable = True  # whether a measurement that was cut short can simply be taken again
+
+    def affordable(self) -> int:
+        """Cost samples that the rest of the limit should pay for."""
+        return self.limit - self.spent
+
+    def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
+        """Costs, points × samples; `seeds()` has the same shape."""
+        raise NotImplementedError
+
+    def final(self, x: np.ndarray, budget: int, seed: int) -> np.ndarray:
+        """Measurements of x from `seed` up, within the whole budget."""
+        raise NotImplementedError
+
+    def export(self) -> dict[str, Any]:
+        return self._export("measurer")
+
+    def restore(self, stored: Mapping[str, Any]) -> None:
+        self._import("measurer", stored)
+
+
+@dataclass
+class Controls:
+    callback: Callable[[Result], Any] | None = None
+    time_limit: float | None = None
+    patience: int | None = None
+    tol: float = 1e-3
+    maxiter: int | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        positive("tol", self.tol)
+        for name, check in (("time_limit", positive), ("patience", count), ("maxiter", count)):
+            if getattr(self, name) is not None:
+                check(name, getattr(self, name))
+
+
+class Loop(Stateful):
+    _saved = ("history", "anchor", "anchored_at", "seconds")
+
+    def __init__(self, optimizer: Optimizer, measurer: Measurer, budget: int, controls: Controls) -> None:
+        self.optimizer, self.measurer, self.budget, self.controls = optimizer, measurer, budget, controls
+        self.history = History(optimizer._box.size)
+        self.history.add(0, 0.0, np.nan, optimizer.x)
+        self.anchor, self.anchored_at = optimizer.x, 0  # where x last was, to within tol, and since when
+        self.seconds = 0.0
+        self.path = None if controls.checkpoint is None else Path(controls.checkpoint)
+        self.resumable: int | None = None  # the budget spent when the state was last whole, if it still is
+        self.save_after = 0.0
+        if self.path is not None and self.path.exists():
+            stored = _files.unpack("checkpoint", self.path)
+            optimizer._restore(stored, self.path)
+            measurer.restore(stored)
+            self._import("loop", stored)
+            if measurer.spent > budget:
+                raise ValueError(f"{self.path} has already spent {measurer.spent:,}; give a budget of at least that")
+
+    def run(self) -> Result:
+        try:
+            status = self._search()
+            self._save()
+            self.optimizer._require_a_finite_cost()
+            if not self.optimizer.nfev and status == SPENT:
+                method = self.optimizer._label["method"]
+                raise ValueError(f"a budget of {self.budget:,} does not pay for one iteration of {method}; raise it")
+            seed = (self.optimizer._seed_base + SEED_RANGE // 2) % (SEED_RANGE - 10**6)
+            final = self.measurer.final(self.optimizer.x, self.budget, seed)
+        except (KeyboardInterrupt, Exception) as error:
+            self._save()
+            if isinstance(error, KeyboardInterrupt):
+                return self._result(INTERRUPTED)
+            if self.optimizer.nfev > self.optimizer.skipped:
+                with contextlib.suppress(AttributeError):  # a frozen exception takes no attribute
+                    error.result = self._result(FAILED)  # type: ignore[attr-defined]
+                    error.add_note("spsa_opt: the progress so far is in this exception's .result")
+            raise
+        result, finite = self._result(status), final[np.isfinite(final)]
+        result.skipped += len(final) - len(finite)
+        if len(finite):
+            result.fun = result.history["fun"][-1] = float(finite[0] + (finite - finite[0]).mean())
+        return result
+
+    def _search(self) -> int:
+        optimizer, measurer, controls = self.optimizer, self.measurer, self.controls
+        began = time.perf_counter()
+        earlier = self.seconds
+        while True:
+            optimizer.budget = optimizer.nfev + measurer.affordable()
+            self.resumable = None
+            done = optimizer.done
+            self.resumable = measurer.spent
+            if done:
+                return SPENT
+            if self.path is not None and time.perf_counter() >= self.save_after:
+                self._save()
+            if not measurer.repeatable:
+                self.resumable = None
+            try:
+                costs = measurer.measure(*optimizer._request(), optimizer._seeds)
+            except OutOfBudget:
+                return SPENT
+            self.resumable, before = None, optimizer.nit
+            optimizer._absorb(costs)
+            elapsed = time.perf_counter() - began
+            self.seconds = earlier + elapsed
+            if self.history.is_due(optimizer.nit):
+                self.history.add(measurer.spent, self.seconds, self._level(), optimizer.x)
+            stalled = controls.patience is not None and self._still_for() >= controls.patience
+            self.resumable = measurer.spent
+            if controls.callback is not None and optimizer.nit > before and self._callback_stops(controls.callback):
+                return CALLBACK
+            if controls.time_limit is not None and elapsed >= controls.time_limit:
+                return TIME
+            if controls.maxiter is not None and optimizer.nit >= controls.maxiter:
+                return ITERATIONS
+            if stalled:
+                return STALLED
+
+    def _level(self) -> float:
+        return self.optimizer._sign * self.optimizer._search.level
+
+    def _still_for(self) -> int:
+        optimizer = self.optimizer
+        if (np.abs(optimizer.x - self.anchor) > self.controls.tol * optimizer._box.scale).any():
+            self.anchor, self.anchored_at = optimizer.x, optimizer.nit
+        return optimizer.nit - self.anchored_at
+
+    def _callback_stops(self, callback: Callable[[Result], Any]) -> bool:
+        try:
+            answer = callback(self._progress())
+        except StopIteration:
+            return True
+        return answer is True or answer is np.True_
+
+    def _save(self) -> None:
+        """If the state is half-updated, the last checkpoint stands."""
+        if self.path is None or self.resumable is None:
+            return
+        began = time.perf_counter()
+        content = self.optimizer._checkpoint() | self._export("loop") | self.measurer.export()
+        _files.write_atomically(self.path, _files.pack("checkpoint", content | {"measurer.spent": self.resumable}))
+        # Saving takes at most a twentieth of the run's time.
+        self.save_after = began + max(CHECKPOINT_SECONDS, 20 * (time.perf_counter() - began))
+
+    def _progress(self) -> Result:
+        optimizer, x = self.optimizer, self.optimizer.x
+        return Result(
+            x=x,
+            params=optimizer._box.named(x),
+            fun=self._level(),
+            nfev=self.measurer.spent,
+            nit=optimizer.nit,
+            skipped=optimizer.skipped,
+            method=optimizer._label["method"],
+        )
+
+    def _result(self, status: int) -> Result:
+        result = self._progress()
+        history = self.history.columns(result.nfev, self.seconds, result.fun, result.x)
+        result.update(success=status < INTERRUPTED, status=status, message=MESSAGES[status], history=history)
+        return result

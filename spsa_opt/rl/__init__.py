@@ -1,0 +1,13 @@
+"""The bridge to stable-baselines3. Importing this loads torch."""
+
+try:
+    import stable_baselines3  # noqa: F401
+except ModuleNotFoundError as error:
+    from .._compare.contenders import NEEDS_RL
+
+    raise ModuleNotFoundError(NEEDS_RL, name=error.name) from None
+
+from ._agent import load
+from ._vec_env import SB3VecEnv
+
+__all__ = ["SB3VecEnv", "load"]
