@@ -1,7 +1,7 @@
-"""The search behind spsa_opt/rl/settings.toml: python benchmarks/rl_search.py [SYSTEM ...] [--algorithms PPO,A2C]
+"""The search behind the RL settings: python benchmarks/rl_search.py [SYSTEM ...] [--algorithms PPO,A2C]
 
 Each candidate trains for the published budget, on training and scoring seeds that the published comparison
-does not use.
+does not use. The winners are in spsa_opt/rl/settings.toml and, for the two variants, in benchmarks/rl.toml.
 """
 
 import argparse
@@ -14,31 +14,38 @@ from spsa_opt._run.system import System
 from spsa_opt.rl._train import train
 
 BUDGET, TRAINING_SEED, SCORING_SEED = 200_000, 1000, 1000
-DISCOUNTS = {"ABR": (0.5, 0.9), "QueueNetwork": (0.5, 0.9), "ARX": (0.99, 1.0), "Traffic": (0.5, 0.9)}
+WIDE = {"shape": "quadratic", "service": "exponential", "service_rates": (5, 6), "setting_range": (0, 2), "start": 1}
+SYSTEMS = {  # id, settings, discounts to try
+    "abr": ("ABR", {}, (0.5, 0.9)),
+    "abr-delay": ("ABR", {"feedback_delay": 10, "propagation_delay": 10}, (0.95, 0.98)),
+    "queue": ("QueueNetwork", {}, (0.5, 0.9)),
+    "queue-wide": ("QueueNetwork", WIDE, (0.5, 0.9)),
+    "arx": ("ARX", {}, (0.99, 1.0)),
+    "traffic": ("Traffic", {}, (0.5, 0.9)),
+}
 GRIDS = {
     "PPO": {"learning_rate": (3e-4, 1e-3), "n_envs": (16,), "n_steps": (128,), "batch_size": (256,)},
     "A2C": {"learning_rate": (7e-4, 2e-3), "normalize_advantage": (True,)},
-    "SAC": {"n_envs": (16,)},
 }
 
 
-def score(system_name, algorithm, options):
-    system, agents = System(f"spsa/{system_name}-v0"), []
-    train(system, algorithm, options, [BUDGET], TRAINING_SEED, lambda agent, *_: agents.append(agent))
-    return system_name, algorithm, options, Scorer(system, SCORING_SEED, 32, 2000).controller(agents[0]).mean()
+def score(name, algorithm, options):
+    env, settings, _ = SYSTEMS[name]
+    system = System(f"spsa/{env}-v0", settings)
+    agent = train(system, algorithm, options, [BUDGET], TRAINING_SEED, lambda *_: None)
+    return name, algorithm, options, Scorer(system, SCORING_SEED, 32, 2000).controller(agent).mean()
 
 
-def candidates(system_name, algorithm):
-    grid = {"gamma": DISCOUNTS[system_name], **GRIDS[algorithm]}
-    if system_name != "Traffic" and algorithm != "SAC":
+def candidates(name, algorithm):
+    grid = {"gamma": SYSTEMS[name][2], **GRIDS[algorithm]}
+    if name != "traffic":
         grid["log_std_init"] = (0, -1.5)
-    if system_name != "Traffic" or algorithm != "SAC":
-        yield from (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("systems", nargs="*", default=list(DISCOUNTS))
+    parser.add_argument("systems", nargs="*", default=list(SYSTEMS))
     parser.add_argument("--algorithms", default=",".join(GRIDS))
     parser.add_argument("--workers", type=int, default=-1)
     given = parser.parse_args()

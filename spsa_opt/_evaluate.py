@@ -100,8 +100,8 @@ class Scorer:
                     actions = controller._act_on_batch(obs)
                 else:
                     each = [controller(one) for one in iterate(envs.observation_space, obs)]
-                    space = envs.single_action_space
-                    actions = concatenate(space, each, create_empty_array(space, len(seeds)))
+                    empty: Any = create_empty_array(envs.single_action_space, len(seeds))
+                    actions = concatenate(envs.single_action_space, each, empty)
                 following, rewards, terminated, truncated, _ = envs.step(actions)
                 yield obs, actions, -rewards, running
                 obs = following

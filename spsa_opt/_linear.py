@@ -20,7 +20,7 @@ class LinearPolicy:
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         self._observations, self._actions = env.observation_space, env.action_space
         if isinstance(self._actions, spaces.Discrete):
-            rows, reach = (1 if self._actions.n == 2 else int(self._actions.n)), 1.0  # only the direction matters
+            rows, reach = ((1 if self._actions.n == 2 else int(self._actions.n)), 1.0)  # only the direction matters
         elif isinstance(self._actions, spaces.Box):
             rows, reach = self._actions.low.size, np.inf
             bounded = np.isfinite(self._actions.low) & np.isfinite(self._actions.high)

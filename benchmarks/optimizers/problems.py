@@ -186,7 +186,9 @@ DEVELOPMENT = {
         lambda c, rng: c + (0.1 * c + 1e-3) * rng.standard_normal(len(c)),
     ),
     "bowl-10": lambda: function("bowl, strong noise", 10, bowl, normal(0.3)),
-    "ellipsoid-10": lambda: function("rotated, condition 10³, seeded", 10, ellipsoid(10, 1e3), normal(1e-3), shift=0.03),
+    "ellipsoid-10": lambda: function(
+        "rotated, condition 10³, seeded", 10, ellipsoid(10, 1e3), normal(1e-3), shift=0.03
+    ),
     "boundary-12": lambda: boundary(12, normal(0.03)),
     "bowl-200": lambda: function("bowl, light noise", 200, bowl, normal(0.01)),
 }

@@ -44,7 +44,7 @@ def _mix(z: np.uint64) -> np.uint64:
 def uniform(streams: np.ndarray, i: int, stream: int) -> float:
     """The next number in [0, 1) of one stream: SplitMix64, whose whole state is one word."""
     streams[i, stream] += _GAMMA
-    return np.int64(_mix(streams[i, stream]) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(_mix(streams[i, stream]) >> np.uint64(11)) * 2.0**-53
 
 
 @jitable
@@ -59,7 +59,7 @@ def to_action(value: float, low: float, high: float) -> float:
 
 @jitable
 def from_action(action: float, low: float, high: float) -> float:
-    return low + 0.5 * (min(1.0, max(-1.0, np.float64(action))) + 1.0) * (high - low)  # type: ignore[return-value]
+    return low + 0.5 * (min(1.0, max(-1.0, np.float64(action))) + 1.0) * (high - low)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -120,7 +120,12 @@ class Kernel:
         source = hashlib.sha256(Path(inspect.getfile(module)).read_bytes()).hexdigest()[:12]
         for function in (reset, step, rollout, act):
             function.__qualname__ = f"{module_name.replace('.', '_')}_{function.__name__}_{source}"
-        self.reset, self.step, self.rollout, self.act = map(compiled, (reset, step, rollout, act))
+        self.reset, self.step, self.rollout, self.act = (
+            compiled(reset),
+            compiled(step),
+            compiled(rollout),
+            compiled(act),
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load_kernel, (self._module_name,)

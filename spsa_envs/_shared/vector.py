@@ -19,9 +19,7 @@ if TYPE_CHECKING:
 class SystemVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     """Behaves as `SyncVectorEnv` over the same system does, bit for bit, in all three autoreset modes."""
 
-    def __init__(
-        self, system: "SystemEnv", num_envs: int, max_episode_steps: int | None, autoreset_mode: Any
-    ) -> None:
+    def __init__(self, system: "SystemEnv", num_envs: int, max_episode_steps: int | None, autoreset_mode: Any) -> None:
         self._system = system
         self._batch = system._copies(num_envs)
         self.num_envs = len(self._batch.done)
@@ -74,9 +72,7 @@ class SystemVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         batch = self._batch
         actions = checked_actions(self.single_action_space, actions, self._action_shape)
         restarting = self._ended.copy() if self._ended.any() else None
-        if len(self._generators) < self.num_envs or (
-            restarting is not None and self._mode is AutoresetMode.DISABLED
-        ):
+        if len(self._generators) < self.num_envs or (restarting is not None and self._mode is AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("a copy has no episode running; call reset() before step()")
         batch.step(actions)
         rewards = -batch.costs

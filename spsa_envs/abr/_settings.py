@@ -60,9 +60,7 @@ class ABRSettings:
     def _check_timing(self) -> None:
         period = checks.number("period", self.period, strict=True)
         interval = 2 * period if self.feedback_interval is None else self.feedback_interval
-        checks.assign(
-            self, period=period, feedback_interval=checks.number("feedback_interval", interval, strict=True)
-        )
+        checks.assign(self, period=period, feedback_interval=checks.number("feedback_interval", interval, strict=True))
         self._in_periods("feedback_interval", self.feedback_interval, 1, MAX_PERIODS)
         delays = {
             name: checks.vector(name, getattr(self, name), most=MAX_SOURCES)

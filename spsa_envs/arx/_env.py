@@ -86,7 +86,7 @@ class ARXEnv(SystemEnv):
 
     def _draw(self, state: kernel.ARXState, figure: "Figure") -> None:
         measures, (first, last) = self._measures(state), self.settings.window
-        time = np.arange(1, state.time + 1)
+        time = np.arange(1, int(state.time) + 1)
         outputs, inputs = figure.subplots(2, sharex=True, height_ratios=(2, 1))
         outputs.axvspan(first, last, color="tab:green", alpha=0.1, label="window")
         outputs.plot(time, measures["outputs"], ".-", label="output y")

@@ -40,7 +40,7 @@ class ARXSettings:
         recent, total = np.zeros(len(self.coefficients)), 0.0
         coefficients, push = np.array(self.coefficients), self.input_limit + NOISE_REACH * self.noise
         for t in range(self.window[1]):
-            response = coefficients @ recent + (t == 0)
+            response = float(coefficients @ recent) + (t == 0)
             recent[1:], recent[0] = recent[:-1], response
             total += abs(response) * push
             if total > MAX_OUTPUT:

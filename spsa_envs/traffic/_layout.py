@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -98,7 +99,7 @@ class Layout:
         approaches: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         for lane in self.lanes:
             approaches[lane.junction][lane.road] += lane.demand
-        means = {junction: np.mean(list(roads.values())) for junction, roads in approaches.items()}
+        means = {junction: float(np.mean(list(roads.values()))) for junction, roads in approaches.items()}
         for lane in self.lanes:
             stated = self.network.roads[lane.road].main
             lane.main = approaches[lane.junction][lane.road] > means[lane.junction] if stated is None else stated
@@ -115,13 +116,13 @@ class Layout:
                 f"the roads hold {sum(storage):,} vehicles, over the limit of {MAX_STORAGE:,}; are points in metres?"
             )
         owners = [lane.junction for lane in self.lanes]
-        lanes = [owners, [lane.phases for lane in self.lanes], np.cumsum([0, *storage[:-1]]), storage]
+        lanes: list[Any] = [owners, [lane.phases for lane in self.lanes], np.cumsum([0, *storage[:-1]]), storage]
         # A trip ends without a queue: its last lane has no headway.
         headways = [self.headway / lane.width if lane.physical else 0.0 for lane in self.lanes]
         weights = [settings.main_weight if lane.main else 1 - settings.main_weight for lane in self.lanes]
         counts = [len(signal.phases) for signal in self.network.signals]
         edges = np.searchsorted(owners[: self.signalled], np.arange(len(counts) + 1))
-        junctions = [edges[:-1], edges[1:], counts, np.cumsum([0, *counts[:-1]]), self.lost_times(settings)]
+        junctions: list[Any] = [edges[:-1], edges[1:], counts, np.cumsum([0, *counts[:-1]]), self.lost_times(settings)]
 
         legs: list[tuple[int, int]] = []
         first_leg: dict[tuple[tuple[str, ...], float], int] = {}

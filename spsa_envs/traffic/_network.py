@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 

@@ -38,8 +38,9 @@ def draw(
     shades = ["0.76" if name in main else "0.89" for name in roads]
     axes.add_collection(LineCollection(streets, colors=shades, linewidths=7))
     axes.add_collection(LineCollection(queues, colors="tab:orange", linewidths=3, label="queue"))
-    axes.scatter(*np.concatenate(moving).T, s=4, color="tab:blue", label="moving", zorder=3)
-    axes.scatter(*np.array(lights).T, s=9, c=colours, marker="s", zorder=4)
+    vehicles, signals = np.concatenate(moving).T, np.array(lights).T
+    axes.scatter(vehicles[0], vehicles[1], s=4, color="tab:blue", label="moving", zorder=3)
+    axes.scatter(signals[0], signals[1], s=9, c=colours, marker="s", zorder=4)
     axes.set_aspect("equal")
     axes.set_axis_off()
     figure.legend(loc="outside lower center", ncols=2, frameon=False)

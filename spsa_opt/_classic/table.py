@@ -17,7 +17,7 @@ from .steps import BetaRecursion, ExplicitNewton, ShermanMorrison, Step
 
 FIXED = ("law", "estimator", "newton")  # keywords that a row of the table fills in
 
-SPALL_A, SPALL_C = Decay(0.1, 0.9), Decay(0.25, 0.17)  # Sadegh and Spall, with their best Δ = ±0.25 folded into c
+SPALL_A, SPALL_C = (Decay(0.1, 0.9), Decay(0.25, 0.17))  # Sadegh and Spall, with their best Δ = ±0.25 folded into c
 SLOW, FAST = Decay(1, 1), Decay(1, 2 / 3)  # Bhatnagar et al., 2001 and 2003
 NEWTON_B, NEWTON_C = Decay(1, 0.66), Decay(1, 0.75)  # Bhatnagar and Prashanth
 LEAST_UPDATES = 100

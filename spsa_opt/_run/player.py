@@ -46,7 +46,9 @@ class Player:
     def _roll_out(self, theta: np.ndarray, steps: int) -> np.ndarray:
         costs = np.asarray(self.env.unwrapped.rollout(theta, steps))  # type: ignore[attr-defined]
         if len(costs) < steps and not self.episodic:
-            raise ValueError(f"the env terminated after {len(costs)} steps, so it is not continuing; pass episodic=True")
+            raise ValueError(
+                f"the env terminated after {len(costs)} steps, so it is not continuing; pass episodic=True"
+            )
         return costs
 
     def _step(self, theta: Any, steps: int) -> np.ndarray:

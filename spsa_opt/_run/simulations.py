@@ -42,13 +42,13 @@ class Simulations:
             return costs, taken
         while len(self._players) < len(thetas):
             self._players.append(self.system.player(self.present, fresh=bool(self._players)))
-        jobs = list(zip(self._players, thetas, [steps] * len(thetas), seeds or [None] * len(thetas), strict=False))
+        jobs = [(self._players[i], theta, steps, seeds[i] if seeds else None) for i, theta in enumerate(thetas)]
         if self.executor is None:
             played = [play_remotely(*job) for job in jobs]
         else:
             played = [future.result() for future in [self.executor.submit(play_remotely, *job) for job in jobs]]
         costs = np.zeros((len(thetas), steps))
-        for i, (self._players[i], row) in enumerate(played):  # noqa: B020
+        for i, (self._players[i], row) in enumerate(played):
             costs[i, : len(row)] = row
         return costs, np.array([len(row) for _, row in played])
 

@@ -138,7 +138,9 @@ class System:
         try:
             return copy.deepcopy(self.env)
         except Exception as error:
-            raise ValueError(f"this needs copies of the env, which cannot be copied ({error}); pass a factory") from None
+            raise ValueError(
+                f"this needs copies of the env, which cannot be copied ({error}); pass a factory"
+            ) from None
 
     def player(self, present: Callable[[np.ndarray], Any] = np.copy, fresh: bool = False) -> Player:
         return Player(self.fresh_env() if fresh else self.env, self.policy, self.rolls_out, self.episodic, present)

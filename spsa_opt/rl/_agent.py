@@ -81,5 +81,7 @@ def load(path: str | os.PathLike[str], env: Any, settings: Mapping[str, Any] | N
     try:
         network.load_state_dict(weights)
     except RuntimeError:
-        raise ValueError(f"{path} was trained on other spaces than this env's; give the same env and settings") from None
+        raise ValueError(
+            f"{path} was trained on other spaces than this env's; give the same env and settings"
+        ) from None
     return Agent(network, translation, stored)

@@ -1,0 +1,122 @@
+"""The report's figures."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+Runs = dict[str, list[dict[str, Any]]]  # a system's successful runs, by contender
+
+
+def png(figure: Figure) -> bytes:
+    data = io.BytesIO()
+    figure.savefig(data, format="png", dpi=110)
+    return data.getvalue()
+
+
+def literal(text: Any) -> str:
+    """A user's label as Matplotlib will show it: not mathematics, and not hidden from the legend."""
+    return " " * str(text).startswith("_") + str(text).replace("$", r"\$")
+
+
+def draw_costs(axes: Axes, runs: Runs, optima: dict[str, float], against: str) -> None:
+    """Mean cost against "steps" or "seconds", in a band from the best training seed to the worst."""
+    ends = list(optima.values())
+    for index, (label, own) in enumerate(runs.items()):
+        if not own:
+            continue
+        style: dict[str, Any] = {"color": f"C{index}", "label": literal(label)}
+        shared = min(len(run["snapshots"]) for run in own)
+        x, costs = (
+            np.array([[p[key] for p in run["snapshots"][-shared:]] for run in own]) for key in (against, "cost")
+        )
+        ends += [costs[:, -1].min(), costs[:, -1].mean()]
+        if own[0]["seed"] is None:
+            axes.axhline(costs[0, 0], linestyle="--", linewidth=1.2, **style)
+        else:
+            x, costs = (x[:, 1:], costs[:, 1:]) if against == "seconds" else (x, costs)  # no zero on a log axis
+            axes.plot(x.mean(axis=0), costs.mean(axis=0), marker=".", **style)
+            axes.fill_between(
+                x.mean(axis=0), costs.min(axis=0), costs.max(axis=0), color=style["color"], alpha=0.2, lw=0
+            )
+    for (label, cost), dashes in zip(optima.items(), (":", "-."), strict=False):
+        axes.axhline(cost, color="black", linestyle=dashes, linewidth=1, label=f"{label} (exact)")
+    axes.set(xlabel="env steps" if against == "steps" else "seconds of training", ylabel="cost")
+    if against == "steps":
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    elif any(own and own[0]["seed"] is not None for own in runs.values()):
+        axes.set_xscale("log")
+    if ends:
+        _frame(axes, min(ends), max(ends))
+
+
+def _frame(axes: Axes, low: float, high: float) -> None:
+    """Keep the final costs apart, however bad the first snapshots were."""
+    spread = max(high - low, 1e-3 * abs(high), 1e-12)
+    if low > 0 and high > 2 * low:
+        axes.set_yscale("log")
+        axes.set_ylim(0.93 * low, 1.5 * high)
+        axes.set_yticks(
+            ticks := [float(f"{t:.2g}") for t in np.geomspace(low, 1.4 * high, 7)], [f"{t:g}" for t in ticks]
+        )
+        axes.minorticks_off()
+    else:
+        axes.set_ylim(low - 0.1 * spread, min(max(axes.get_ylim()[1], high + 0.1 * spread), high + spread))
+
+
+def _legend(axes: Axes) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+
+
+def overview(systems: list[tuple[dict[str, Any], Runs]]) -> Figure:
+    columns = min(2, len(systems))
+    rows = -(-len(systems) // columns)
+    figure = Figure(figsize=(8 * columns, 4.2 * rows), layout="constrained")
+    for index, (system, runs) in enumerate(systems):
+        axes = figure.add_subplot(rows, columns, index + 1, title=literal(system["name"]))
+        draw_costs(axes, runs, system["optima"], "steps")
+        _legend(axes)
+    return figure
+
+
+def costs(runs: Runs, optima: dict[str, float]) -> Figure:
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    for axes, against in zip(figure.subplots(1, 2), ("steps", "seconds"), strict=True):
+        draw_costs(axes, runs, optima, against)
+    _legend(axes)
+    return figure
+
+
+def paths(runs: Runs) -> Figure | None:
+    tuned = {label: own for label, own in runs.items() if own and "path" in own[0]}
+    if not tuned:
+        return None
+    columns = min(3, len(tuned))
+    rows = -(-len(tuned) // columns)
+    figure = Figure(figsize=(11, 3.5 * rows), layout="constrained")
+    for index, (label, own) in enumerate(tuned.items()):
+        axes = figure.add_subplot(rows, columns, index + 1, title=literal(label), xlabel="env steps", ylabel="θ")
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        for run in own:
+            for k, (name, values) in enumerate(zip(run["theta"], np.transpose(run["path"]["theta"]), strict=False)):
+                style = {"label": literal(name)} if run is own[0] else {"alpha": 0.25, "linewidth": 0.8}
+                axes.plot(run["path"]["steps"], values, color=f"C{k}", **style)
+    _legend(axes)
+    return figure
+
+
+def behaviour(runs: Runs) -> Figure:
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    axes = figure.subplots()
+    for index, (label, own) in enumerate(runs.items()):
+        for run in own:
+            shown = run["behaviour"]
+            style = {"label": literal(label), "marker": "."} if run is own[0] else {"alpha": 0.25, "linewidth": 0.8}
+            axes.plot(shown["x"], shown["y"], color=f"C{index}", **style)
+            axes.set(xlabel=literal(shown["x_label"]), ylabel=literal(shown["y_label"]))
+    _legend(axes)
+    return figure
