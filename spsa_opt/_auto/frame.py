@@ -1,0 +1,85 @@
+"""Where `auto` probes: orthogonal directions, stretched by a learnt shape and kept inside the box."""
+
+import math
+
+import numpy as np
+
+from .._core import Stateful
+
+MAX_SHAPED = 256  # dimensions; beyond, the shape's N² cost is not paid
+WIDEST = 0.5  # of a parameter's range
+PRESSED, RELEASED, LEAST_REACH = 0.2, 0.15, 0.001
+
+
+class Directions(Stateful):
+    """Each sweep is the rows of a cosine matrix with its columns shuffled and flipped: orthogonal, with entries
+    of mean square 1, and with no need to hold the matrix."""
+
+    _saved = ("row", "angles", "signs")
+
+    def __init__(self, size: int) -> None:
+        self.size, self.row = size, 0
+        self.angles, self.signs = np.zeros(size), np.zeros(size)
+
+    def take(self, rng: np.random.Generator, most: int) -> np.ndarray:
+        if self.row == 0:
+            self.angles = (rng.permutation(self.size) + 0.5) * (math.pi / self.size)
+            self.signs = np.copysign(math.sqrt(2), rng.random(self.size) - 0.5)
+        end = min(self.size, self.row + most)
+        rows = np.arange(self.row + 0.5, end)[:, None]
+        self.row = end % self.size
+        return np.cos(rows * self.angles) * self.signs
+
+
+class Frame(Stateful):
+    _saved = ("shape", "spread", "reach", "overhang")
+
+    def __init__(self, low: np.ndarray, high: np.ndarray, least: np.ndarray) -> None:
+        """`least` is the shortest offset that each parameter can register."""
+        self.low, self.high, self.least = low, high, least
+        size = len(low)
+        self.half = (high - low) / 2
+        self.open = np.isinf(self.half)
+        self.shape = np.eye(size) if size <= MAX_SHAPED else None
+        self.spread = np.ones(size)  # the length of each row of the shape; their mean square is 1
+        self.reach = np.ones(size)  # how much of its width a probe keeps beside a bound
+        self.overhang = np.zeros(size, np.bool_)
+
+    def place(self, z: np.ndarray, width: float, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A centre near z, and offsets that stay in the box on both sides of it, so that pairs are symmetric."""
+        room = np.minimum(z - self.low, self.high - z)
+        wanted = np.minimum(np.maximum(width * self.spread * self.reach, self.least), self.half)
+        self.overhang = wanted > room
+        limit = np.maximum(room, wanted)
+        offsets = width * (directions if self.shape is None else directions @ self.shape.T)
+        offsets = np.copysign(np.minimum(np.maximum(np.abs(offsets), self.least), limit), offsets)
+        inward = np.where(z - self.low > self.high - z, -1.0, 1.0)
+        return z + inward * np.maximum(wanted - room, 0), offsets
+
+    def press(self, z: np.ndarray, descent: np.ndarray, share: float) -> np.ndarray:
+        """The descent, less what a bound blocks. A parameter that presses on its bound gets shorter probes, which
+        then disturb the others less."""
+        if not self.overhang.any():
+            return descent
+        outward = (z - self.low < self.high - z) == (descent < 0)
+        change = np.where(outward, -PRESSED, RELEASED) * self.overhang * math.sqrt(share)
+        self.reach = np.minimum(np.maximum(self.reach * np.exp(change), LEAST_REACH), 1)
+        return descent * ~(outward & ((z <= self.low) | (z >= self.high)))
+
+    def extent(self, z: np.ndarray) -> float:
+        """1, and more as parameters without bounds travel, so that a far optimum is reached in few steps."""
+        return 1 + math.sqrt(z @ (z * self.open) / len(z))
+
+    def reshape(self, z: np.ndarray, width: float, directions: np.ndarray, stiffness: np.ndarray) -> float:
+        """Divide the curvature along each direction by its stiffness. Returns the factor by which keeping the
+        mean square width has multiplied all curvatures."""
+        if self.shape is None:
+            return 1.0
+        size = len(z)
+        shape = self.shape + (self.shape @ directions.T * ((stiffness**-0.5 - 1) / size)) @ directions
+        spread = np.sqrt(np.einsum("ij,ij->i", shape, shape))
+        capped = np.minimum(spread, WIDEST / width * (1 + self.open * np.abs(z)))
+        mean_square = float(capped @ capped) / size
+        self.spread = np.maximum(capped / math.sqrt(mean_square), 1e-12)
+        self.shape = shape * (self.spread / spread)[:, None]
+        return 1 / mean_square

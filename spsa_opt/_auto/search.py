@@ -1,0 +1,147 @@
+"""One iteration of `auto`, in coordinates in which every parameter's range is 1."""
+
+import math
+
+import numpy as np
+
+from .._box import Box
+from .._core import Search
+from .estimates import TINY, Clock, Landscape, blend
+from .frame import Directions, Frame
+
+MOST_PAIRS, LEAST_ITERATIONS = 20, 16
+GAUGE_SHARE, GAUGE_LENGTH = 0.06, 0.18  # short pairs for each full one, and their length
+FIRST_WIDTH, LEAST_WIDTH, WIDTH_LAW, NARROWING, WIDENING = 0.15, 1e-9, 1.05, 0.8, 1.2
+GAIN, DECAY, AVERAGING = 2.0, 0.9, 0.2
+STRIDE, STRIDE_IN_WIDTHS = 0.1, 0.3
+SHAPE_RATE = 0.6
+INTEGERS_FIXED_AT = 0.75  # of the budget
+FAILURES_TO_RETREAT = 4  # pairs in a row
+
+
+class Auto(Search):
+    _saved = (
+        *("directions", "frame", "landscape", "clock", "level", "z", "average", "last_good", "width", "pull"),
+        *("owed", "failures", "budget", "integers_fixed", "block", "offsets"),
+    )
+
+    def __init__(self, box: Box, samples: int) -> None:
+        self.box, self.budget = box, samples
+        self.free = np.flatnonzero(box.scale) if box.scale.any() else np.arange(1)
+        self.size = size = len(self.free)
+        self.origin, self.scale = box.start[self.free], np.where(box.scale > 0, box.scale, 1.0)[self.free]
+        self.integer = box.integer[self.free]
+        self.mixed = 0 < self.integer.sum() < size
+        low, high = ((edge[self.free] - self.origin) / self.scale for edge in (box.low, box.high))
+        # A pair that straddles half a unit each way rounds to two different integers.
+        self.frame = Frame(low, high, self.integer * 0.501 / self.scale)
+        self.directions, self.landscape, self.clock = Directions(size), Landscape(), Clock(size)
+        self.z, self.average, self.last_good = np.zeros((3, size))
+        self.width, self.failures = FIRST_WIDTH, 0
+        self.pull = 0.0  # the usual length of the undamped step, per squared width
+        self.owed = 1.0  # short pairs due
+        self.integers_fixed = False
+        self.block, self.offsets = np.zeros((2, 0, size))
+
+    @property
+    def x(self) -> np.ndarray:
+        return self._points(self.average[None])[0]
+
+    def _points(self, z: np.ndarray) -> np.ndarray:
+        if self.size == self.box.size:
+            return self.origin + self.scale * z
+        points = np.tile(self.box.start, (len(z), 1))
+        points[:, self.free] = self.origin + self.scale * z
+        return points
+
+    def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
+        """Pairs on either side of a centre; and at times, to gauge the landscape, short pairs and the centre."""
+        self.budget = max(budget, 1)
+        if self.mixed and self.integers_fixed != (spent >= INTEGERS_FIXED_AT * budget):
+            self._switch_integers()
+        most = max(1, min(MOST_PAIRS, max(2, budget // (2 * LEAST_ITERATIONS)), 2**21 // self.size))
+        pairs = min(math.ceil(self.size / math.ceil(self.size / most)), self.size - self.directions.row)
+        short = min(pairs, int(self.owed))
+        if 2 * (pairs + short) + (short > 0) > budget - spent:
+            pairs, short = max(1, min(pairs, (budget - spent) // 2)), 0
+        self.owed += GAUGE_SHARE * pairs - short
+        self.block = self.directions.take(rng, pairs)
+        centre, self.offsets = self.frame.place(self.z, self.width, self.block)
+        if self.integers_fixed:
+            centre, self.offsets = np.where(self.integer, self.z, centre), self.offsets * ~self.integer
+        inner = GAUGE_LENGTH * self.offsets[:short]
+        return self._points(centre + np.concatenate([self.offsets, -self.offsets, inner, -inner, 0 * inner[:1]])), 1
+
+    def _switch_integers(self) -> None:
+        """The other parameters end tuned for the integers chosen, not for a blend of their neighbours."""
+        self.integers_fixed = not self.integers_fixed
+        self.z = self.average = (self.box.feasible(self.x)[self.free] - self.origin) / self.scale
+        self.landscape, self.clock, self.owed, self.pull = Landscape(), Clock(self.size), 1.0, 0.0
+
+    def learn(self, costs: np.ndarray) -> bool:
+        values = np.where(np.abs(costs[:, 0]) < 1e150, costs[:, 0], np.nan)
+        pairs, share = len(self.block), len(self.block) / self.size
+        differences, sums = (values[:pairs] - values[pairs : 2 * pairs]) / 2, values[:pairs] + values[pairs : 2 * pairs]
+        failed = np.isnan(sums)
+        if failed.all():
+            self._retreat(pairs)
+        else:
+            self.failures, self.last_good = 0, self.z
+            usable = sums[~failed]
+            self.level = float(usable.sum()) / (2 * len(usable))
+            differences[failed] = 0
+            if len(values) > 2 * pairs:
+                self._gauge(sums, values[2 * pairs :], float(np.abs(differences).sum()) / pairs)
+            sums[failed] = 2 * self.level
+            self._move(differences, self._stiffness(sums), share)
+        if self.directions.row == 0:
+            self.clock.end_sweep()
+        return True
+
+    def _retreat(self, pairs: int) -> None:
+        self.failures += pairs
+        if self.failures >= FAILURES_TO_RETREAT:
+            self.z = self.average = (self.z + self.last_good) / 2
+            self.width = max(LEAST_WIDTH, self.width / 2)
+
+    def _gauge(self, sums: np.ndarray, values: np.ndarray, difference: float) -> None:
+        """On a parabola, a short pair's second difference is the full pair's times the squared ratio of lengths."""
+        short, centre = len(values) // 2, float(values[-1])
+        residuals = values[:short] + values[short:-1] - 2 * centre - GAUGE_LENGTH**2 * (sums[:short] - 2 * centre)
+        sizes = [abs(residual) / 2 for residual in residuals.tolist() if not math.isnan(residual)]
+        if sizes:
+            self.landscape.gauge(sum(sizes) / len(sizes), 2 * (self.level - centre), difference, self.width, self.clock)
+
+    def _stiffness(self, sums: np.ndarray) -> np.ndarray:
+        """Each direction's curvature over the block's, drawn towards 1 as far as it may be noise."""
+        scale = self.landscape.bend(self.width) + 2 * self.landscape.noise + TINY
+        logs = np.log1p(np.minimum(np.maximum(sums - 2 * self.level, -scale / 2), scale) / scale)
+        return np.exp(SHAPE_RATE * self.clock.rate * (logs - logs.sum() / len(logs)))
+
+    def _move(self, differences: np.ndarray, stiffness: np.ndarray, share: float) -> None:
+        frame, landscape, clock, z, width = self.frame, self.landscape, self.clock, self.z, self.width
+        weights = landscape.without_outliers(differences, width, clock) / stiffness
+        descent = frame.press(z, -weights @ self.offsets, share)
+        self.pull = blend(self.pull, math.sqrt(descent @ descent / len(weights)) / width**2, clock.rate)
+        # Newton's step where the curvature is clear, and a step of about one stride where it is not.
+        stride = STRIDE * frame.extent(z) + STRIDE_IN_WIDTHS * width
+        doubt = 1.5 * landscape.noise * math.sqrt(clock.rate)
+        damping = landscape.bend(width) + doubt + self.pull * width**2 / stride + TINY
+        step = descent / damping * (GAIN / (1 + clock.age) ** DECAY)
+        self.z = np.minimum(np.maximum(z + step, frame.low), frame.high)
+        clock.add(weights / damping @ self.block * ((self.z > frame.low) & (self.z < frame.high)), share)
+        self.average = self.average + share / (share + AVERAGING * clock.age) * (self.z - self.average)
+        moved = self.z - z
+        self._resize(math.sqrt(moved @ moved / len(weights)), share, flat=not differences.any())
+        landscape.curvature *= frame.reshape(self.z, self.width, self.block, stiffness)
+
+    def _resize(self, moved: float, share: float, flat: bool) -> None:
+        """The width that balances noise against the bias of a third derivative (Sadegh and Spall's Eq. 3.1, with
+        that derivative guessed from the second), or the length of the last step if that is greater."""
+        noise, curvature = self.landscape.noise, max(self.landscape.curvature, 0.0)
+        balanced = WIDTH_LAW * (noise * self.size / (curvature * math.sqrt(self.budget) + TINY)) ** (1 / 3)
+        wanted = max(min(balanced, FIRST_WIDTH * self.size**0.125), moved)
+        if flat:
+            self.width = max(self.width, min(2 * self.width, 0.5))
+        else:
+            self.width = max(LEAST_WIDTH, self.width * min(max(wanted / self.width, NARROWING), WIDENING) ** share)

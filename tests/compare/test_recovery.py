@@ -1,0 +1,50 @@
+"""Processes that die in mid-run."""
+
+import os
+import signal
+import subprocess
+import time
+
+import gymnasium as gym
+from distributed import LocalCluster
+from helpers import ARX, SPSA, run
+
+from spsa_opt import compare
+
+
+def test_after_kill_9_the_same_command_does_only_what_is_missing(tmp_path):
+    command = [*SPSA, "compare", ARX, "--methods=spsa", "--budget=3e5", "--seeds=6", "--workers=1", "--out", tmp_path]
+    with subprocess.Popen(command) as process:
+        while process.poll() is None and not list(tmp_path.glob("runs/*.json")):
+            time.sleep(0.01)
+        process.kill()
+    done = {path: (path.stat().st_ino, path.read_bytes()) for path in tmp_path.glob("runs/*.json")}
+    assert 0 < len(done) < 6
+    run(*command)
+    assert len(list(tmp_path.glob("runs/*.json"))) == 6
+    assert done == {path: (path.stat().st_ino, path.read_bytes()) for path in done}
+
+
+def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
+    fuse, caller = tmp_path / "fuse", os.getpid()
+    fuse.touch()
+
+    class Fatal(gym.Wrapper):
+        steps = 0
+
+        def step(self, action):
+            self.steps += 1
+            if self.steps == 2000 and os.getpid() != caller and fuse.exists():
+                fuse.unlink(missing_ok=True)
+                os.kill(os.getpid(), signal.SIGKILL)
+            return super().step(action)
+
+    def make():
+        return Fatal(gym.make("spsa_envs:spsa/ARX-v0"))
+
+    small = {"methods": "auto,a2c", "budget": 4000, "seeds": 2, "snapshots": 1, "eval_runs": 2}
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        remote = compare(make, scheduler=cluster.scheduler_address, out=tmp_path / "out", **small)
+    assert not fuse.exists()
+    assert [run["costs"] for run in remote.runs] == [run["costs"] for run in compare(make, workers=1, **small).runs]
+    assert len(list(tmp_path.glob("out/models/*.npz"))) == 2

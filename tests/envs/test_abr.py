@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from helpers import ABR, assert_mean, bare, mean_costs
+
+PRINTED = [2.6, 1.7, 0.7, 0.3, 0.1]
+THREE_STATES = {
+    "background_rates": (0, 0.2, 0.5),
+    "background_transitions": [(0.9, 0.1, 0), (0.1, 0.7, 0.2), (0.3, 0, 0.7)],
+}
+
+
+@pytest.mark.parametrize(  # values from an independent prototype
+    ("settings", "theta", "cost", "best"),
+    [
+        ({}, PRINTED, 1.779, 1.746),
+        ({"feedback_interval": 5}, [1.8, 1.3, 0.8, 0.5, 0.2], 2.513, 2.452),
+        ({"feedback_interval": 10}, [1.5, 1.2, 0.9, 0.6, 0.3], 3.398, 3.352),
+        ({"period": 5, "feedback_interval": 25}, [1.1, 0.9, 0.8, 0.8, 0.4], 4.794, 4.777),
+        ({"levels": 1}, [0.76], 6.578, 6.565),
+    ],
+)
+def test_solver_matches_the_reference_values(settings, theta, cost, best):
+    exact = bare(ABR, **settings).exact
+    assert exact.cost(theta) == pytest.approx(cost, abs=1e-3)
+    assert exact.best_theta()[1] == pytest.approx(best, abs=1e-3)
+
+
+def test_best_policy_of_any_form():
+    table, cost = bare(ABR).exact.best_policy()
+    assert cost == pytest.approx(1.620, abs=1e-3)
+    assert table[0, 0] == 3 and table[20, 0] == 0.1
+
+
+def test_open_loop_without_background_is_mm1():
+    found = bare(ABR, levels=1, background_rates=0).exact.measures([0.6])
+    assert [found[key] for key in ("mean_queue", "queue_variance", "p_idle")] == pytest.approx([1.5, 3.75, 0.4], 1e-5)
+
+
+def test_a_full_buffer_loses_what_mm1k_does():
+    env, lost = bare(ABR, levels=1, background_rates=0, buffer=3, target=1), []
+    for seed in range(20):
+        env.reset(seed=seed)
+        env.rollout([0.8], 10_000)
+        lost.append(env.measures()["lost"] / 20_000)
+    assert_mean(lost, 0.8 * 0.8**3 / sum(0.8**k for k in range(4)))
+
+
+@pytest.mark.parametrize(
+    ("settings", "theta"),
+    [
+        ({}, PRINTED),
+        ({"period": 5, "feedback_interval": 10}, [1.4, 1.1, 0.9, 0.7, 0.3]),
+        (THREE_STATES, PRINTED),
+        ({"thresholds": (4, 12)}, [2, 0.9, 0.3]),
+        ({"sources": 2}, [1.3, 0.8, 0.4, 0.2, 0.1]),
+        ({"target_range": (6, 12)}, [2, 1.2, 0.6, 0.2, 9]),
+    ],
+)
+def test_simulation_agrees_with_the_solver(settings, theta):
+    env, runs = bare(ABR, **settings), []
+    for seed in range(20):
+        env.reset(seed=seed)
+        env.rollout(theta, 30_000)
+        runs.append(env.measures())
+    exact = env.exact.measures(theta)
+    for key in ("cost", "mean_queue", "queue_variance", "p_band"):
+        assert_mean([run[key] for run in runs], exact[key])
+    assert_mean([run["throughput"][-1] for run in runs], exact["throughput"][-1])
+
+
+@pytest.mark.parametrize(("forward", "cost"), [(5, 4.72), (0, 3.44)])
+def test_the_loop_delay_is_the_sum_of_both(forward, cost):
+    env = bare(ABR, feedback_delay=5, propagation_delay=forward)
+    assert_mean(mean_costs(env, [1.5, 1.1, 0.9, 0.7, 0.2], 20_000), cost, slack=0.02)  # the reference is simulated too
+
+
+def test_rates_in_flight_are_observed_newest_first():
+    env = bare(ABR, feedback_delay=(0, 4))
+    env.step(np.array([1.0]))
+    assert env.step(np.array([0.0]))[0][3:] == pytest.approx([1.55, 3.0])
+
+
+@pytest.mark.parametrize(("queue", "level"), [(7, 0), (8, 1), (9, 2), (11, 2), (12, 3), (13, 4)])
+def test_levels_follow_equation_3_1(queue, level):
+    action = bare(ABR).policy(PRINTED, [queue, 0, 0])
+    assert np.interp(action, (-1, 1), (0.1, 3)) == pytest.approx(PRINTED[level], 1e-5)
+
+
+def test_the_solver_refuses_delay_and_instability():
+    with pytest.raises(ValueError, match="feedback_delay"):
+        bare(ABR, feedback_delay=2).exact.cost(PRINTED)
+    with pytest.raises(ValueError, match="unstable"):
+        bare(ABR).exact.cost([1] * 5)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"background_rates": (-0.1, 0.2)}, "background_rates.*-0.1"),
+        ({"background_transitions": [(0.5, 0.6), (0.5, 0.5)]}, "row 0 sums to 1.1"),
+        ({"levels": 4}, "odd"),
+        ({"feedback_interval": 2.5}, "multiple of period"),
+        ({"buffer": 10**12}, "buffer"),
+        ({"feedback_delay": 10**8}, "feedback_delay"),
+        ({"thresholds": (5, 3)}, "increase"),
+    ],
+)
+def test_bad_settings(settings, message):
+    with pytest.raises(ValueError, match=message):
+        bare(ABR, **settings)

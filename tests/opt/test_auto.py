@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from helpers import ABR, ARX, QUEUE, bare
+from scipy import optimize, stats
+
+import spsa_opt
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"target": 3},
+        {"target": 20, "band": 2},
+        {"feedback_interval": 10},
+        {"background_rates": (0.2, 0.4), "background_transitions": [(0.6, 0.4)] * 2},
+        {"background_rates": (0.4, 0.7)},  # the start is unstable too
+    ],
+)
+def test_abr_ends_near_the_exact_best(settings):
+    env = bare(ABR, **settings)
+    costs = [env.exact.cost(spsa_opt.tune(env, budget=300_000, seed=seed).x) for seed in range(10)]
+    excess = np.array(costs) / env.exact.best_theta()[1] - 1
+    print(f"{settings}: median {np.median(excess):.2%}, worst {excess.max():.2%}")
+    assert np.median(excess) < 0.02 and excess.max() < 0.1
+
+
+def test_arx_reaches_the_reference_optimum():
+    score = spsa_opt.evaluate(ARX, spsa_opt.tune(ARX, budget=1_000_000, seed=0).x, seed=0, runs=2000)
+    assert score.mean < -10.7615 + 4 * stats.sem(score.costs)
+
+
+def test_the_queue_network_finds_its_target():
+    found = spsa_opt.tune(QUEUE, settings={"shape": "quadratic", "dimension": 12}, budget=600_000, seed=0)
+    assert np.linalg.norm(found.x - 0.3) < 0.02  # from 0.35
+
+
+ROTATION = stats.ortho_group.rvs(6, random_state=0)
+
+
+@pytest.mark.parametrize(
+    ("f", "size"),
+    [
+        (lambda x: optimize.rosen(x + 0.7), 3),
+        (lambda x: np.geomspace(1, 1e6, 6) @ (ROTATION @ (x - 0.3)) ** 2, 6),
+        (lambda x: np.maximum(5 * (x - 0.3), 0.3 - x).sum(), 4),
+    ],
+)
+def test_hard_shapes_without_noise_are_solved_closely(f, size):
+    found = spsa_opt.minimize(f, [-1] * size, [(-2, 2)] * size, budget=5000, seed=0)
+    assert found.x == pytest.approx([0.3] * size, abs=0.01)
+
+
+def test_an_optimum_in_a_face_of_the_box():
+    def f(x):
+        return (x[0] + 0.5) ** 2 + 5 * (x[1] - x[0] - 0.4) ** 2 + (x[2] - 0.01) ** 2
+
+    assert spsa_opt.minimize(f, [0.9] * 3, [(0, 1)] * 3, seed=0).x == pytest.approx([0, 0.4, 0.01], abs=2e-3)
+
+
+def test_dimensions_too_many_for_a_shape_matrix():
+    found = spsa_opt.minimize(lambda x: (x - 0.3) @ (x - 0.3), [0.8] * 1000, [(0, 1)] * 1000, budget=20_000, seed=0)
+    assert found.fun < 0.01 * 250

@@ -1,0 +1,157 @@
+"""Whole methods. The first tests redo a few updates from the papers' equations."""
+
+import numpy as np
+import pytest
+from helpers import ABR, ARX, IDS, bare, bowl
+
+import spsa_opt
+from spsa_opt import METHODS, Decay
+
+START = np.array([0.5, -0.2])
+
+
+def f(x):
+    return x[0] ** 2 + 0.5 * x[1] ** 2 + 0.3 * x[0] * x[1] + 0.1 * x[0] ** 3
+
+
+def one_update(opt, simulations):
+    """The points of the first sample, and how many samples the update took."""
+    before, asked = opt.nit, []
+    while opt.nit == before:
+        points = opt.ask()
+        opt.tell([f(x) for x in points])
+        asked += list(points)
+    return asked[:simulations], len(asked) // simulations
+
+
+def test_spall_with_gradient_averaging():
+    opt, theta = spsa_opt.optimizer("spsa", START, seed=0, magnitude=0.25, gradient_averaging=2), START
+    for k in (1, 2, 3):
+        d = np.array(one_update(opt, 4)[0][:2]) - theta
+        assert np.abs(d) == pytest.approx(np.full((2, 2), 0.25 / k**0.17))
+        theta = theta - 0.1 / k**0.9 * np.mean([(f(theta + e) - f(theta - e)) / (2 * e) for e in d], axis=0)
+        assert opt.x == pytest.approx(theta)
+
+
+def central(theta, d):
+    return (f(theta + d) - f(theta - d)) / (2 * d)
+
+
+def forward(theta):
+    return np.array([f(theta + 0.1 * e) - f(theta) for e in np.eye(2)]) / 0.1
+
+
+@pytest.mark.parametrize(
+    ("method", "simulations", "gradient"),
+    [
+        ("SPSA1-2H", 2, lambda theta, m: central(theta, 0.1 * np.array([1, (-1) ** m]))),
+        ("SPSA1-1L", 1, lambda theta, m: f(theta + (d := 0.1 * np.array([(-1, -1), (-1, 1), (1, -1)][m]))) / d),
+        ("FDSA1", 3, lambda theta, m: forward(theta)),
+        ("FDSA1-cyclic", 2, lambda theta, m: forward(theta) * np.eye(2)[m % 2]),
+    ],
+)
+def test_growing_windows(method, simulations, gradient):
+    opt, theta = spsa_opt.optimizer(method, START, bounds=[(-2, 2)] * 2), START
+    for m, (after, upto) in enumerate([(1, 4), (4, 12), (12, 23)]):
+        assert one_update(opt, simulations)[1] == upto - after
+        theta = np.clip(theta - sum(1 / j for j in range(after + 1, upto + 1)) * gradient(theta, m), -2, 2)
+        assert opt.x == pytest.approx(theta)
+
+
+def test_the_92nd_window_ends_where_the_reference_says():
+    opt = spsa_opt.optimizer("SPSA1-1R", [0.0], budget=10**6)
+    while opt.nit < 92:
+        opt.tell(np.zeros(len(opt.ask())))
+    assert 1 + opt.nfev == 309_182
+
+
+def test_running_averages():
+    opt, theta, z = spsa_opt.optimizer("SPSA2-2R", START, seed=0, L=3), START, np.zeros(2)
+    for n in (1, 1, 2, 3):  # a(0) = b(0) = 1
+        points, _ = one_update(opt, 2)
+        for _ in range(3):
+            z += n ** (-2 / 3) * (np.array([f(x) for x in points]) - z)
+        theta = theta - (z[0] - z[1]) / (2 * (points[0] - theta)) / n
+        assert opt.x == pytest.approx(theta)
+
+
+def test_kiefer_wolfowitz():
+    opt = spsa_opt.optimizer("kw", START, a=0.5, c=lambda n: 0.1)
+    one_update(opt, 4)
+    assert opt.x == pytest.approx(START - 0.5 * np.array([f(START + e) - f(START - e) for e in 0.1 * np.eye(2)]) / 0.2)
+
+
+def clipped(matrix):
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return vectors @ np.diag(values.clip(0.15, 1 / 0.15)) @ vectors.T
+
+
+@pytest.mark.parametrize("method", ["Newton-H", "Newton-W", "3SA", "4SA"])
+def test_newton_updates(method):
+    opt = spsa_opt.optimizer(method, START, seed=0, L=1, a=0.1, b=1, c=0.1, delta=0.2, delta2=0.1)
+    theta, hessian, beta = START, np.eye(2), np.zeros(2)
+    for _ in range(4):
+        points, _ = one_update(opt, 4 if method == "4SA" else 3)
+        z = [f(x) for x in points]
+        if method.startswith("Newton"):
+            d = 0.2 * np.sign(points[0] - theta)
+            e, second = points[0] - theta - d, (z[0] + z[1] - 2 * z[2]) / 2
+        else:
+            d, e = points[0] - theta, points[2] - points[0]
+            second = z[2] - z[0] if method == "3SA" else (z[2] - z[0] - z[3] + z[1]) / 2
+        gradient = (z[0] - z[1]) / (2 * d)
+        hessian += 0.1 * (second / np.outer(d, e) - hessian)
+        beta += 0.1 * (gradient - clipped(hessian) @ beta)
+        inverse = clipped(np.linalg.inv(hessian)) if method == "Newton-W" else np.linalg.inv(clipped(hessian))
+        theta = theta - 0.1 * (beta if method == "Newton-H" else inverse @ gradient)
+        assert opt.x == pytest.approx(theta)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_converges(method):
+    rng, gains = np.random.default_rng(0), {"a": Decay(0.5, 0.9)} if method in ("SPSA", "Kiefer-Wolfowitz") else {}
+    budget = 4000 if method in ("auto", "SPSA", "Kiefer-Wolfowitz", "FDSA2") else 60_000
+    opt = spsa_opt.optimizer(method.swapcase(), [0.7, 0.0], bounds=[(-0.5, 1)] * 2, budget=budget, seed=0, **gains)
+    while not opt.done:
+        points = opt.ask()
+        opt.tell(((points - 0.3) ** 2).sum(axis=1) + rng.normal(0, 0.01, len(points)))
+    # A forward difference settles half a δ short of the optimum.
+    assert opt.x == pytest.approx([0.25 if method.startswith("FDSA") else 0.3] * 2, abs=0.03)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_runs_on_every_env_and_on_functions(method):
+    for env_id in IDS:
+        env, budget = bare(env_id), 4000 if env_id == ARX else 1200
+        result = spsa_opt.tune(env, method=method, budget=budget, seed=0)
+        assert result.nit > 0 and result.nfev <= budget and result.x in env.policy.space
+    assert spsa_opt.minimize(bowl, [0.5] * 3, [(0, 1)] * 3, method=method, budget=200, seed=0).nit > 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_common_random_numbers_are_an_option(method):
+    shared, own = (spsa_opt.optimizer(method, [0.5] * 2, seed=0, crn=crn).seeds for crn in (True, False))
+    assert len(set(own)) == len(own)
+    assert len(set(shared)) < len(shared) or "-1" in method
+
+
+def test_two_timescale_simulations_live_on_across_updates():
+    # Pinned to an unstable θ, only a simulation that is never reset builds so long a queue.
+    pinned = {"x0": [3] * 5, "bounds": [(3, 3)] * 5}
+    result = spsa_opt.tune(ABR, method="SPSA2-2R", L=10, budget=20_000, seed=0, **pinned)
+    assert result.history["fun"][-2] > 30_000
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"method": "SPSA2-2X"}, "did you mean"),
+        ({"method": "SPSA", "a": -1}, "a must be a positive"),
+        ({"method": "SPSA2-2R", "detla": 1}, "did you mean 'delta'"),
+        ({"method": "Newton-W", "c": 1}, "below 1"),
+        ({"method": "Newton-H", "x0": np.zeros(6000)}, "quadratic"),
+    ],
+)
+def test_bad_methods_and_gains(keywords, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        spsa_opt.minimize(bowl, **{"x0": [0.5], **keywords})

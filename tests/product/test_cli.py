@@ -1,0 +1,84 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+from helpers import ABR, ARX, IDS, SPSA, run
+
+import spsa_opt
+from spsa_opt._cli import main
+
+
+@pytest.fixture
+def spsa(monkeypatch, capsys):
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["spsa", *map(str, arguments)])
+        monkeypatch.setattr("warnings.formatwarning", None)  # main sets it; this puts it back afterwards
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_list(spsa):
+    listed = json.loads(spsa("list", "--json")[1])
+    assert list(listed["environments"]) == IDS and tuple(listed["methods"]) == spsa_opt.METHODS
+    assert "max-pressure" in spsa("list")[1]
+
+
+def test_tune_with_settings_and_options(spsa, tmp_path):
+    flags = "--method spsa1-2r --option delta=0.12 --set levels=3 --set background_rates=.1,.2 --x0 1,1,0.5"
+    code, out, err = spsa("tune", ABR, "--budget", "2e4", *flags.split(), "--plot", tmp_path / "p.png", "--json")
+    settings = {"levels": 3, "background_rates": (0.1, 0.2)}
+    same = spsa_opt.tune(ABR, budget=20_000, method="SPSA1-2R", delta=0.12, settings=settings, x0=[1, 1, 0.5], seed=0)
+    assert (code, err) == (0, "") and json.loads(out)["x"] == same.x.tolist()
+    assert (tmp_path / "p.png").exists()
+
+
+def test_compare_then_report(spsa, tmp_path):
+    code, out, err = spsa("compare", ARX, "--methods=auto,untuned", "--budget=2e4", "--workers=1", "--out", tmp_path)
+    assert (code, err) == (0, "") and "SPSA (auto) beats untuned" in out
+    page = (tmp_path / "report.html").read_bytes()
+    (tmp_path / "report.html").unlink()
+    assert spsa("report", tmp_path)[1] == out
+    assert (tmp_path / "report.html").read_bytes() == page
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("tune spsa/Nope-v0", "spsa/ABR-v0"),
+        ("tune spsa/ABR-v0 --set level=3", "'levels'"),
+        ("tune spsa/ABR-v0 --set levels", "key=value"),
+        ("tune spsa/ABR-v0 --x0 1,2", "length 5"),
+        ("tune spsa/ABR-v0 --set background_rates=-1,1", "-1"),
+        ("tune spsa/ABR-v0 --set background_transitions=[[1,1],[0,1]]", "not stochastic"),
+        ("tune spsa/Traffic-v0 --set roadnet=no.json --set flow=no.json", "no.json"),
+        ("compare spsa/ABR-v0", "budget"),
+        ("compare missing.toml", "missing.toml"),
+        ("report nowhere", "manifest.json"),
+    ],
+)
+def test_errors_are_one_line(spsa, arguments, message):
+    code, out, err = spsa(*arguments.split())
+    assert (code, out) == (2, "") and message in err and err.count("\n") == 1
+
+
+def test_a_terminal_gets_a_progress_bar():
+    ours, theirs = pty.openpty()
+    command, shown = [*SPSA, "tune", ABR, "--budget=2e4"], b""
+    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"}):
+        os.close(theirs)
+        while b"cost after" not in shown:
+            shown += os.read(ours, 4096)
+    os.close(ours)
+    assert b"tuning spsa/ABR-v0" in shown
+
+
+def test_help_and_import_load_nothing_heavy():
+    imports = run(sys.executable, "-X", "importtime", *SPSA[1:], "--help").stderr
+    loaded = {line.split("|")[-1].strip() for line in imports.splitlines()}
+    assert "spsa_opt" in loaded and not loaded & {"torch", "matplotlib", "numba", "distributed", "spsa_envs"}
