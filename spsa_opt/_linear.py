@@ -13,16 +13,17 @@ from ._box import MAX_DIMENSION
 class LinearPolicy:
     """`policy(theta, obs)`: scores = W obs + b, with θ holding each row of W followed by its b.
 
-    A Discrete action is the highest score (with two actions, the sign of one score). A Box action is the scores,
-    with [-1, 1] stretched over each bounded range, and clipped.
+    A Box action is the scores, with [-1, 1] stretched over each bounded range, and clipped. A Discrete action is
+    the highest score (with two actions, the sign of one score); there b counts a tenth, or its probes would drown
+    small observations and fix the action.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         self._observations, self._actions = env.observation_space, env.action_space
         if isinstance(self._actions, spaces.Discrete):
-            rows, reach = ((1 if self._actions.n == 2 else int(self._actions.n)), 1.0)  # only the direction matters
+            rows = 1 if self._actions.n == 2 else int(self._actions.n)
         elif isinstance(self._actions, spaces.Box):
-            rows, reach = self._actions.low.size, np.inf
+            rows = self._actions.low.size
             bounded = np.isfinite(self._actions.low) & np.isfinite(self._actions.high)
             low, high = np.where(bounded, self._actions.low, -1), np.where(bounded, self._actions.high, 1)
             self._middle, self._half = (low + high) / 2, (high - low) / 2
@@ -32,7 +33,7 @@ class LinearPolicy:
         size = rows * self._shape[1]
         if size > MAX_DIMENSION:
             raise ValueError(f"a linear policy would have {size:,} parameters, over {MAX_DIMENSION:,}; pass policy=")
-        self.space = spaces.Box(-reach, reach, (size,), np.float64)
+        self.space = spaces.Box(-np.inf, np.inf, (size,), np.float64)
         self.initial = np.zeros(size)
         inputs = range(self._shape[1] - 1)
         self.names = tuple(name for i in range(rows) for name in (*(f"w{i}_{j}" for j in inputs), f"b{i}"))
@@ -41,9 +42,10 @@ class LinearPolicy:
         if np.size(theta) != len(self.names):
             raise ValueError(f"θ must have length {len(self.names)}, got {np.size(theta)}")
         weights = np.reshape(theta, self._shape)
-        scores = weights[:, :-1] @ np.asarray(spaces.flatten(self._observations, obs)) + weights[:, -1]
+        scores = weights[:, :-1] @ np.asarray(spaces.flatten(self._observations, obs))
         actions: Any = self._actions
         if isinstance(actions, spaces.Discrete):
+            scores += weights[:, -1] / 10
             return int(actions.start + (scores[0] > 0 if actions.n == 2 else scores.argmax()))
-        action = self._middle + self._half * scores.reshape(actions.shape)
+        action = self._middle + self._half * (scores + weights[:, -1]).reshape(actions.shape)
         return np.clip(action, actions.low, actions.high).astype(actions.dtype)

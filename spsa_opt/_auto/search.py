@@ -13,8 +13,10 @@ MOST_PAIRS, LEAST_ITERATIONS = 20, 16
 GAUGE_SHARE, GAUGE_LENGTH = 0.06, 0.18  # short pairs for each full one, and their length
 FIRST_WIDTH, LEAST_WIDTH, WIDTH_LAW, NARROWING, WIDENING = 0.15, 1e-9, 1.05, 0.8, 1.2
 GAIN, DECAY, AVERAGING = 2.0, 0.9, 0.2
-STRIDE, STRIDE_IN_WIDTHS = 0.1, 0.3
+STRIDE, STRIDE_IN_WIDTHS, STRIDE_GROWTH = 0.06, 0.25, 0.3  # so that strides decay more slowly than Newton steps
 SHAPE_RATE = 0.6
+RESTING = 0.5
+STALE = 30  # times the spread of an iteration's costs
 INTEGERS_FIXED_AT = 0.75  # of the budget
 FAILURES_TO_RETREAT = 4  # pairs in a row
 
@@ -22,7 +24,7 @@ FAILURES_TO_RETREAT = 4  # pairs in a row
 class Auto(Search):
     _saved = (
         *("directions", "frame", "landscape", "clock", "level", "z", "average", "last_good", "width", "pull"),
-        *("owed", "failures", "budget", "integers_fixed", "block", "offsets"),
+        *("owed", "failures", "budget", "integers_fixed", "block", "offsets", "resting"),
     )
 
     def __init__(self, box: Box, samples: int) -> None:
@@ -30,22 +32,25 @@ class Auto(Search):
         self.free = np.flatnonzero(box.scale) if box.scale.any() else np.arange(1)
         self.size = size = len(self.free)
         self.origin, self.scale = box.start[self.free], np.where(box.scale > 0, box.scale, 1.0)[self.free]
-        self.integer = box.integer[self.free]
-        self.mixed = 0 < self.integer.sum() < size
+        # Integers whose jumps drown the other parameters: all beside continuous ones, else the coarser ones.
+        unit = box.integer[self.free] / self.scale
+        self.coarse = unit > 4 * unit.min()
         low, high = ((edge[self.free] - self.origin) / self.scale for edge in (box.low, box.high))
         # A pair that straddles half a unit each way rounds to two different integers.
-        self.frame = Frame(low, high, self.integer * 0.501 / self.scale)
-        self.directions, self.landscape, self.clock = Directions(size), Landscape(), Clock(size)
-        self.z, self.average, self.last_good = np.zeros((3, size))
+        self.frame = Frame(low, high, 0.501 * unit)
+        self.directions = Directions(size)
+        self.z, self.average, self.resting, self.last_good = np.zeros((4, size))
         self.width, self.failures = FIRST_WIDTH, 0
-        self.pull = 0.0  # the usual length of the undamped step, per squared width
-        self.owed = 1.0  # short pairs due
+        self._start_afresh()
         self.integers_fixed = False
         self.block, self.offsets = np.zeros((2, 0, size))
 
     @property
     def x(self) -> np.ndarray:
-        return self._points(self.average[None])[0]
+        # An average never quite reaches a bound, even one on which the search mostly rests.
+        z, low, high = self.average, self.frame.low, self.frame.high
+        z = np.where(self.resting > RESTING, np.where(z - low < high - z, low, high), z)
+        return self._points(z[None])[0]
 
     def _points(self, z: np.ndarray) -> np.ndarray:
         if self.size == self.box.size:
@@ -57,7 +62,7 @@ class Auto(Search):
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         """Pairs on either side of a centre; and at times, to gauge the landscape, short pairs and the centre."""
         self.budget = max(budget, 1)
-        if self.mixed and self.integers_fixed != (spent >= INTEGERS_FIXED_AT * budget):
+        if self.coarse.any() and self.integers_fixed != (spent >= INTEGERS_FIXED_AT * budget):
             self._switch_integers()
         most = max(1, min(MOST_PAIRS, max(2, budget // (2 * LEAST_ITERATIONS)), 2**21 // self.size))
         pairs = min(math.ceil(self.size / math.ceil(self.size / most)), self.size - self.directions.row)
@@ -68,7 +73,7 @@ class Auto(Search):
         self.block = self.directions.take(rng, pairs)
         centre, self.offsets = self.frame.place(self.z, self.width, self.block)
         if self.integers_fixed:
-            centre, self.offsets = np.where(self.integer, self.z, centre), self.offsets * ~self.integer
+            centre, self.offsets = np.where(self.coarse, self.z, centre), self.offsets * ~self.coarse
         inner = GAUGE_LENGTH * self.offsets[:short]
         return self._points(centre + np.concatenate([self.offsets, -self.offsets, inner, -inner, 0 * inner[:1]])), 1
 
@@ -76,7 +81,12 @@ class Auto(Search):
         """The other parameters end tuned for the integers chosen, not for a blend of their neighbours."""
         self.integers_fixed = not self.integers_fixed
         self.z = self.average = (self.box.feasible(self.x)[self.free] - self.origin) / self.scale
-        self.landscape, self.clock, self.owed, self.pull = Landscape(), Clock(self.size), 1.0, 0.0
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self.landscape, self.clock = Landscape(), Clock(self.size)
+        self.owed = 1.0  # short pairs due
+        self.pull = 0.0  # the usual length of the undamped step, per squared width
 
     def learn(self, costs: np.ndarray) -> bool:
         values = np.where(np.abs(costs[:, 0]) < 1e150, costs[:, 0], np.nan)
@@ -90,7 +100,9 @@ class Auto(Search):
             usable = sums[~failed]
             self.level = float(usable.sum()) / (2 * len(usable))
             differences[failed] = 0
-            if len(values) > 2 * pairs:
+            gauging = len(values) > 2 * pairs
+            self._check_scale(values, gauging)
+            if gauging:
                 self._gauge(sums, values[2 * pairs :], float(np.abs(differences).sum()) / pairs)
             sums[failed] = 2 * self.level
             self._move(differences, self._stiffness(sums), share)
@@ -103,6 +115,15 @@ class Auto(Search):
         if self.failures >= FAILURES_TO_RETREAT:
             self.z = self.average = (self.z + self.last_good) / 2
             self.width = max(LEAST_WIDTH, self.width / 2)
+
+    def _check_scale(self, values: np.ndarray, gauging: bool) -> None:
+        """Estimates taken on a cliff, such as an unstable policy's, would freeze the search once it has left."""
+        spread = float(np.fmax.reduce(values) - np.fmin.reduce(values))
+        if 0 < STALE * spread < self.landscape.bend(self.width) + self.landscape.noise:
+            if gauging:
+                self.landscape, self.pull = Landscape(), 0.0
+            else:
+                self.owed = max(self.owed, 1.0)
 
     def _gauge(self, sums: np.ndarray, values: np.ndarray, difference: float) -> None:
         """On a parabola, a short pair's second difference is the full pair's times the squared ratio of lengths."""
@@ -124,13 +145,16 @@ class Auto(Search):
         descent = frame.press(z, -weights @ self.offsets, share)
         self.pull = blend(self.pull, math.sqrt(descent @ descent / len(weights)) / width**2, clock.rate)
         # Newton's step where the curvature is clear, and a step of about one stride where it is not.
-        stride = STRIDE * frame.extent(z) + STRIDE_IN_WIDTHS * width
+        stride = (STRIDE * frame.extent(z) + STRIDE_IN_WIDTHS * width) * (1 + clock.age) ** STRIDE_GROWTH
         doubt = 1.5 * landscape.noise * math.sqrt(clock.rate)
         damping = landscape.bend(width) + doubt + self.pull * width**2 / stride + TINY
         step = descent / damping * (GAIN / (1 + clock.age) ** DECAY)
         self.z = np.minimum(np.maximum(z + step, frame.low), frame.high)
-        clock.add(weights / damping @ self.block * ((self.z > frame.low) & (self.z < frame.high)), share)
-        self.average = self.average + share / (share + AVERAGING * clock.age) * (self.z - self.average)
+        on_bound = (self.z <= frame.low) | (self.z >= frame.high)
+        clock.add(weights / damping @ self.block * ~on_bound, share)
+        rate = share / (share + AVERAGING * clock.age)
+        self.average = self.average + rate * (self.z - self.average)
+        self.resting = self.resting + rate * (on_bound - self.resting)
         moved = self.z - z
         self._resize(math.sqrt(moved @ moved / len(weights)), share, flat=not differences.any())
         landscape.curvature *= frame.reshape(self.z, self.width, self.block, stiffness)

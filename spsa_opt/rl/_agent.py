@@ -35,6 +35,12 @@ class Translation:
             sizes = env.action_space.nvec.ravel()
             self.action_space = spaces.MultiDiscrete(sizes) if len(sizes) > 1 else spaces.Discrete(sizes[0])
 
+    @property
+    def outline(self) -> Any:
+        """What a saved network needs to be the same in an env that it is loaded for."""
+        sizes = {key: getattr(self.action_space, key, None) for key in ("n", "nvec", "low", "high")}
+        return _files.plain({"observations": self.observation_space.shape, **sizes})
+
     def flatten(self, obs: Any) -> np.ndarray:
         return np.asarray(spaces.flatten(self._observations, obs), np.float32)
 
@@ -66,7 +72,7 @@ class Agent:
 
     def _pack(self) -> bytes:
         weights = {f"weights.{name}": tensor.numpy() for name, tensor in self._network.state_dict().items()}
-        return _files.pack("model", {**self._about, **weights})
+        return _files.pack("model", {**self._about, "spaces": self._translation.outline, **weights})
 
 
 def load(path: str | os.PathLike[str], env: Any, settings: Mapping[str, Any] | None = None) -> Agent:
@@ -76,12 +82,9 @@ def load(path: str | os.PathLike[str], env: Any, settings: Mapping[str, Any] | N
     weights = {key[8:]: torch.from_numpy(stored.pop(key)) for key in list(stored) if key.startswith("weights.")}
     if stored.get("algorithm") not in ALGORITHMS:
         raise ValueError(f"{path} names an unknown algorithm, {stored.get('algorithm')!r}")
+    if stored.get("spaces") != translation.outline:
+        raise ValueError(f"{path} was trained on other spaces than this env's; give the same env and settings")
     policy = getattr(stable_baselines3, stored["algorithm"]).policy_aliases["MlpPolicy"]
     network = policy(translation.observation_space, translation.action_space, lambda _: 0.0, **stored["network"])
-    try:
-        network.load_state_dict(weights)
-    except RuntimeError:
-        raise ValueError(
-            f"{path} was trained on other spaces than this env's; give the same env and settings"
-        ) from None
+    network.load_state_dict(weights)
     return Agent(network, translation, stored)

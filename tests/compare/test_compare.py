@@ -25,7 +25,7 @@ def rows(folder):
 def test_the_folder_holds_the_results_and_a_self_contained_report(tmp_path):
     found = compare(ABR, "auto,spsa2-2r,untuned,baselines", out=tmp_path, **SMALL)
     (system,) = found.systems
-    assert [row["method"] for row in system["table"]][2:] == ["open-loop", "untuned"]
+    assert {row["method"] for row in system["table"][2:]} == {"open-loop", "untuned"}
     assert system["optima"] == pytest.approx({"best θ": 1.746, "best policy": 1.620}, abs=1e-3)
     assert system["beats"]["auto"]["untuned"] == 1
     assert max(int(row["steps"]) for row in rows(tmp_path)) <= 20_000

@@ -115,8 +115,10 @@ def test_every_method_converges(method):
     while not opt.done:
         points = opt.ask()
         opt.tell(((points - 0.3) ** 2).sum(axis=1) + rng.normal(0, 0.01, len(points)))
-    # A forward difference settles half a δ short of the optimum.
-    assert opt.x == pytest.approx([0.25 if method.startswith("FDSA") else 0.3] * 2, abs=0.03)
+    # A forward difference settles half a δ short of the optimum. SPSA1-1R never settles: its last steps, of
+    # b J/δ = 0.2 b with b near 0.07, leave a standard deviation of 0.2 √(b/4) = 0.027.
+    tolerance = 4 * 0.027 if method == "SPSA1-1R" else 0.03
+    assert opt.x == pytest.approx([0.25 if method.startswith("FDSA") else 0.3] * 2, abs=tolerance)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -137,7 +137,9 @@ def test_named_integer_and_fixed_parameters():
         return -((p["servers"] - 7.3) ** 2) - 10 * (p["price"] - p["servers"] / 10) ** 2
 
     bounds = {"servers": (1, 20), "price": (0, 5), "fixed": (2, 2)}
-    result = minimize(profit, {"servers": 15, "price": 3, "fixed": 2}, bounds, integers="servers", maximize=True, seed=0)
+    result = minimize(
+        profit, {"servers": 15, "price": 3, "fixed": 2}, bounds, integers="servers", maximize=True, seed=0
+    )
     assert result.params == pytest.approx({"servers": 7, "price": 0.7, "fixed": 2}, abs=0.02)
     assert result.fun == pytest.approx(-0.09, abs=0.01)
 

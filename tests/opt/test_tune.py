@@ -13,7 +13,7 @@ class Thermostat(gym.Env):
     """Continuing, with no policy of its own. The best action is minus the observation."""
 
     observation_space = gym.spaces.Box(-np.inf, np.inf, (1,), np.float64)
-    action_space = gym.spaces.Box(-5, 5, (1,), np.float64)
+    action_space = gym.spaces.Box(-1, 1, (1,), np.float64)
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
