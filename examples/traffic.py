@@ -1,0 +1,12 @@
+"""Tune the traffic lights' thresholds. For a city of your own, give roadnet= and flow= in place of network=."""
+
+import gymnasium as gym
+
+import spsa_opt
+
+env = gym.make("spsa_envs:spsa/Traffic-v0", network="corridor10", cost="waiting").unwrapped
+result = spsa_opt.tune(env, budget=200_000, seed=0)
+for label, theta in (("untuned", env.policy.initial), ("tuned", result.x)):
+    env.reset(seed=1)
+    env.rollout(theta, 720)
+    print(f"{label}: {env.measures()['trip_waiting_time']:.0f} s of waiting a trip")
