@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ._auto.search import Auto
+from ._auto.guard import Auto
 from ._box import Box
 from ._checks import count, unknown
 from ._classic import table

@@ -25,13 +25,14 @@ def random_signs(self, rng, most):
 WITHOUT = {
     "nothing": {},
     "orthogonal sweeps": {"frame.Directions.take": random_signs},
-    "the learnt shape": {"search.SHAPE_RATE": 0},
-    "the adaptive width": {"search.NARROWING": 1, "search.WIDENING": 1},
+    "the learnt shape": {"descent.SHAPE_RATE": 0},
+    "the adaptive width": {"descent.NARROWING": 1, "descent.WIDENING": 1},
     "the adaptive age": {"estimates.RENEWAL": 0, "estimates.TURNING": 0, "estimates.AGEING": 1},
-    "averaging": {"search.AVERAGING": 0},
+    "averaging": {"descent.AVERAGING": 0},
     "outlier clipping": {"estimates.OUTLIER": 1e9},
     "short probes at a bound": {"frame.PRESSED": 0},
-    "recommending a bound": {"search.RESTING": 2},
+    "recommending a bound": {"descent.RESTING": 2},
+    "the race against the start": {"guard.CHECK_SHARE": 0},
 }
 
 

@@ -61,3 +61,10 @@ def test_an_optimum_in_a_face_of_the_box():
 def test_dimensions_too_many_for_a_shape_matrix():
     found = spsa_opt.minimize(lambda x: (x - 0.3) @ (x - 0.3), [0.8] * 1000, [(0, 1)] * 1000, budget=20_000, seed=0)
     assert found.fun < 0.01 * 250
+
+
+def test_a_start_that_is_already_best_is_kept():
+    def spike(x):  # its smoothed optimum lies far from its true one
+        return -1.0 if (x == 0.8).all() else (x - 0.3) @ (x - 0.3)
+
+    assert spsa_opt.minimize(spike, [0.8] * 3, [(0, 1)] * 3, budget=300, seed=0).x.tolist() == [0.8] * 3

@@ -209,7 +209,7 @@ def test_the_points_of_an_iteration_share_a_seed():
         return bowl(x)
 
     result = minimize(f, START, BOX, budget=190, seed=0)
-    assert len(list(itertools.groupby(seeds))) == len(set(seeds)) == result.nit + 1  # the last measures the answer
+    assert len(list(itertools.groupby(seeds))) == len(set(seeds)) == result.nit + 2  # the race's two rounds, and the answer
 
 
 def test_ask_and_tell_out_of_turn():

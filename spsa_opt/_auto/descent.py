@@ -21,7 +21,7 @@ INTEGERS_FIXED_AT = 0.75  # of the budget
 FAILURES_TO_RETREAT = 4  # pairs in a row
 
 
-class Auto(Search):
+class Descent(Search):
     _saved = (
         *("directions", "frame", "landscape", "clock", "level", "z", "average", "last_good", "width", "pull"),
         *("owed", "failures", "budget", "integers_fixed", "block", "offsets", "resting"),
