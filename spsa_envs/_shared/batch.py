@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from gymnasium.utils import seeding
 from numpy.typing import ArrayLike
 
 from . import checks
@@ -39,7 +38,7 @@ class Batch:
 
     def reset(self, seeds: Sequence[int]) -> None:
         """Put copy i where `env.reset(seed=seeds[i])` would."""
-        keys = {seed: seeding.np_random(int(seed))[0].bit_generator.random_raw() for seed in set(seeds)}
+        keys = {seed: np.random.PCG64(seed).random_raw() for seed in set(seeds)}
         self._restart(np.arange(len(self.done)), [keys[seed] for seed in seeds])
 
     def _restart(self, rows: np.ndarray, keys: list[Any]) -> None:

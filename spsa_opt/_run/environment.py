@@ -1,6 +1,5 @@
 """Measurements of an environment, with the budget counted in env steps over all simulations."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -72,7 +71,7 @@ class WindowMeasurer(ContinuingMeasurer):
     def __init__(self, simulations: Simulations, budget: int, size: int, window: int | None) -> None:
         super().__init__(simulations, budget)
         # Short windows are biased by the start and long ones leave few iterations, so both grow with the budget.
-        balanced = max(round(math.sqrt(budget / size)), 5 * simulations.system.warmup)
+        balanced = max(round(0.75 * (budget / size) ** 0.6), 5 * simulations.system.warmup)
         self.window = window or max(1, min(balanced, self.limit // LEAST_WINDOWS))
 
     def affordable(self) -> int:
