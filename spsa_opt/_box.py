@@ -40,9 +40,9 @@ class Box:
         self.low = np.where(self.integer, np.ceil(self.low), self.low)
         self.high = np.where(self.integer, np.floor(self.high), self.high)
         self.start = self.project(self.start)
-        # An open range has no width, so the size of the start stands in for it.
-        width = self.high - self.low
-        self.scale = np.where(np.isfinite(width), width, 4 * np.maximum(1.0, np.abs(self.start)))
+        # The size of the start stands in for the width of an open range, or of one so vast as to mean open.
+        half, size = self.high / 2 - self.low / 2, np.maximum(1.0, np.abs(self.start))
+        self.scale = 2 * np.where(half < 1e9 * size, half, 2 * size)
 
     def _pair(self, i: int) -> str:
         return f"({self.low[i]:g}, {self.high[i]:g})"
@@ -78,6 +78,8 @@ class Box:
             if len(entries) != self.size:
                 raise ValueError(f"integers, as a mask, needs {self.size} entries, got {len(entries)}")
             return np.array(entries)
+        if len(set(entries)) < len(entries):
+            raise ValueError(f"integers repeats an entry: {reprlib.repr(entries)}; write a mask with True and False")
         for entry in entries:
             if entry in self.names:
                 mask[self.names.index(entry)] = True

@@ -94,7 +94,7 @@ def tune_command(
         result.plot(plot)
     report = {key: result[key] for key in ("method", "x", "params", "fun", "nfev", "nit", "success", "message")}
     for key, x in (("cost", result.x), ("start_cost", result.history["x"][0])) if result.success else ():
-        score = evaluate(made, x, seed=seed)
+        score = evaluate(made, x, seed=seed, policy=keywords.get("policy"), episodic=keywords.get("episodic"))
         report[key] = {"mean": score.mean, "interval": score.interval}
     if as_json:
         _print_json({"env": env, **report})

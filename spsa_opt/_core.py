@@ -15,6 +15,7 @@ from ._checks import count
 
 SEED_RANGE = 2**31  # searches draw their seeds below this, and scoring draws its seeds from here up
 PATIENCE_FOR_FAILURES = 100
+HUGE = 1e150  # a cost this large cannot be squared, and counts as infinite
 
 
 class Stateful:
@@ -57,7 +58,7 @@ class Search(Stateful):
         raise NotImplementedError
 
     def learn(self, costs: np.ndarray) -> bool:
-        """Take costs (points × samples, some perhaps not finite). Returns whether an iteration ended."""
+        """Take costs (points × samples, NaN where one failed). Returns whether an iteration ended."""
         raise NotImplementedError
 
 
@@ -88,6 +89,7 @@ class Optimizer(Stateful):
             "seed": seed if isinstance(seed, int) else None,
             "crn": crn,
             "maximize": maximize,
+            "names": box.names if box.as_dict else None,
             "x0": box.start,
             "bounds": (box.low, box.high),
             "integers": np.flatnonzero(box.integer),
@@ -165,10 +167,11 @@ class Optimizer(Stateful):
 
     def _absorb(self, costs: np.ndarray) -> None:
         self.nfev += costs.size
-        self.skipped += costs.size - int(np.count_nonzero(np.isfinite(costs)))
+        usable = np.abs(costs) < HUGE
+        self.skipped += costs.size - int(np.count_nonzero(usable))
         self._rounds += costs.shape[1] if self._crn else costs.size
         self._points = None
-        self.nit += self._search.learn(self._sign * costs)
+        self.nit += self._search.learn(np.where(usable, self._sign * costs, np.nan))
         if self.nfev >= PATIENCE_FOR_FAILURES:
             self._require_a_finite_cost()
 

@@ -69,7 +69,11 @@ class Scorer:
 
     def _point(self, x: Any) -> Box:
         """θ may lie outside the search box; the policy refuses what it cannot carry out."""
-        return self.system.box(x, [None] * len(getattr(self.system.policy, "names", None) or np.atleast_1d(_values(x))))
+        names = getattr(self.system.policy, "names", None)
+        if isinstance(x, Mapping):  # whole values reach the policy as they came
+            integers = [name for name, value in x.items() if isinstance(value, int | np.integer)]
+            return self.system.box(x, [None] * len(x if names is None else names), integers)
+        return self.system.box(x, [None] * (np.size(x) if names is None else len(names)))
 
     def as_controller(self, x: Any) -> Callable[[Any], Any]:
         box = self._point(x)
@@ -100,6 +104,8 @@ class Scorer:
                     actions = controller._act_on_batch(obs)
                 else:
                     each = [controller(one) for one in iterate(envs.observation_space, obs)]
+                    if shape := envs.single_action_space.shape:
+                        each = [np.reshape(action, shape) for action in each]
                     empty: Any = create_empty_array(envs.single_action_space, len(seeds))
                     actions = concatenate(envs.single_action_space, each, empty)
                 following, rewards, terminated, truncated, _ = envs.step(actions)
@@ -111,7 +117,3 @@ class Scorer:
                         return
         finally:
             envs.close()
-
-
-def _values(x: Any) -> Any:
-    return list(x.values()) if isinstance(x, Mapping) else x

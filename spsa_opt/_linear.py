@@ -13,9 +13,9 @@ from ._box import MAX_DIMENSION
 class LinearPolicy:
     """`policy(theta, obs)`: scores = W obs + b, with θ holding each row of W followed by its b.
 
-    A Box action is the scores, with [-1, 1] stretched over each bounded range, and clipped. A Discrete action is
-    the highest score (with two actions, the sign of one score); there b counts a tenth, or its probes would drown
-    small observations and fix the action.
+    A Box action is the scores over 4√(inputs + 1), so that the first probes do not saturate it, with [-1, 1]
+    stretched over each bounded range, and clipped. A Discrete action is the highest score (with two actions, the
+    sign of one score); there b counts a tenth, or its probes would drown small observations and fix the action.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -47,5 +47,7 @@ class LinearPolicy:
         if isinstance(actions, spaces.Discrete):
             scores += weights[:, -1] / 10
             return int(actions.start + (scores[0] > 0 if actions.n == 2 else scores.argmax()))
-        action = self._middle + self._half * (scores + weights[:, -1]).reshape(actions.shape)
+        action = self._middle + self._half * (scores + weights[:, -1]).reshape(actions.shape) / (
+            4 * self._shape[1] ** 0.5
+        )
         return np.clip(action, actions.low, actions.high).astype(actions.dtype)

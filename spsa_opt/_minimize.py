@@ -65,12 +65,11 @@ def minimize(
     if not callable(f):
         raise TypeError(f"f must be a function, got {f!r}")
     budget, box = count("budget", budget), Box(x0, bounds, integers)
-    if tol is not None and patience is None:
-        patience = 20
-    controls = Controls(callback, time_limit, patience, 1e-3 if tol is None else tol, maxiter, checkpoint)
+    controls = Controls(callback, time_limit, patience, tol, maxiter, checkpoint)
     measurer = FunctionMeasurer(f, args if isinstance(args, tuple) else (args,), box, budget, executor)
     optimizer = build_optimizer(method, box, measurer.affordable(), seed, crn, maximize, options)
-    optimizer._label["kind"] = "minimize"
+    # Other arguments may change as the run goes on, or differ from one process to the next.
+    optimizer._label |= {"kind": "minimize", "args": [a for a in measurer.args if isinstance(a, int | float | str)]}
     return Loop(optimizer, measurer, budget, controls).run()
 
 

@@ -35,7 +35,7 @@ def tune(
     callback: Callable[[Result], Any] | None = None,
     time_limit: float | None = None,
     patience: int | None = None,
-    tol: float = 1e-3,
+    tol: float | None = None,
     maxiter: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,

@@ -7,7 +7,7 @@ import numpy as np
 from .._box import Box
 from .._core import Search
 from .estimates import TINY, Clock, Landscape, blend
-from .frame import Directions, Frame
+from .frame import WIDEST, Directions, Frame
 
 MOST_PAIRS, LEAST_ITERATIONS = 20, 16
 GAUGE_SHARE, GAUGE_LENGTH = 0.06, 0.18  # short pairs for each full one, and their length
@@ -23,8 +23,8 @@ FAILURES_TO_RETREAT = 4  # pairs in a row
 
 class Descent(Search):
     _saved = (
-        *("directions", "frame", "landscape", "clock", "level", "z", "average", "last_good", "width", "pull"),
-        *("owed", "failures", "budget", "integers_fixed", "block", "offsets", "resting"),
+        *("directions", "frame", "landscape", "clock", "level", "z", "average", "haven", "width", "pull"),
+        *("owed", "failures", "budget", "integers_fixed", "block", "offsets", "probes", "resting"),
     )
 
     def __init__(self, box: Box, samples: int) -> None:
@@ -39,20 +39,21 @@ class Descent(Search):
         # A pair that straddles half a unit each way rounds to two different integers.
         self.frame = Frame(low, high, 0.501 * unit)
         self.directions = Directions(size)
-        self.z, self.average, self.resting, self.last_good = np.zeros((4, size))
+        self.z, self.average, self.resting = np.zeros((3, size))
+        self.haven = np.zeros(size)  # the best point of the last iteration in which any did not fail
         self.width, self.failures = FIRST_WIDTH, 0
         self._start_afresh()
         self.integers_fixed = False
-        self.block, self.offsets = np.zeros((2, 0, size))
+        self.block, self.offsets, self.probes = np.zeros((3, 0, size))
 
     @property
     def x(self) -> np.ndarray:
         # An average never quite reaches a bound, even one on which the search mostly rests.
         z, low, high = self.average, self.frame.low, self.frame.high
         z = np.where(self.resting > RESTING, np.where(z - low < high - z, low, high), z)
-        return self._points(z[None])[0]
+        return self.points(z[None])[0]
 
-    def _points(self, z: np.ndarray) -> np.ndarray:
+    def points(self, z: np.ndarray) -> np.ndarray:
         if self.size == self.box.size:
             return self.origin + self.scale * z
         points = np.tile(self.box.start, (len(z), 1))
@@ -75,7 +76,8 @@ class Descent(Search):
         if self.integers_fixed:
             centre, self.offsets = np.where(self.coarse, self.z, centre), self.offsets * ~self.coarse
         inner = GAUGE_LENGTH * self.offsets[:short]
-        return self._points(centre + np.concatenate([self.offsets, -self.offsets, inner, -inner, 0 * inner[:1]])), 1
+        self.probes = centre + np.concatenate([self.offsets, -self.offsets, inner, -inner, 0 * inner[:1]])
+        return self.points(self.probes), 1
 
     def _switch_integers(self) -> None:
         """The other parameters end tuned for the integers chosen, not for a blend of their neighbours."""
@@ -89,14 +91,16 @@ class Descent(Search):
         self.pull = 0.0  # the usual length of the undamped step, per squared width
 
     def learn(self, costs: np.ndarray) -> bool:
-        values = np.where(np.abs(costs[:, 0]) < 1e150, costs[:, 0], np.nan)
+        values = costs[:, 0]
+        if not math.isnan(best := np.fmin.reduce(values)):
+            self.haven = self.probes[(values == best).argmax()]
         pairs, share = len(self.block), len(self.block) / self.size
         differences, sums = (values[:pairs] - values[pairs : 2 * pairs]) / 2, values[:pairs] + values[pairs : 2 * pairs]
         failed = np.isnan(sums)
         if failed.all():
             self._retreat(pairs)
         else:
-            self.failures, self.last_good = 0, self.z
+            self.failures = 0
             usable = sums[~failed]
             self.level = float(usable.sum()) / (2 * len(usable))
             differences[failed] = 0
@@ -105,15 +109,27 @@ class Descent(Search):
             if gauging:
                 self._gauge(sums, values[2 * pairs :], float(np.abs(differences).sum()) / pairs)
             sums[failed] = 2 * self.level
-            self._move(differences, self._stiffness(sums), share)
-        if self.directions.row == 0:
+            if differences.any():
+                self._move(differences, self._stiffness(sums), share)
+            else:
+                self._look_around(values)
+        if self.directions.row == 0 and self.clock.pending.any():
             self.clock.end_sweep()
         return True
+
+    def _look_around(self, values: np.ndarray) -> None:
+        """Every pair is level: narrow if they have stepped over something, and widen if all is flat."""
+        if len(values) == 2 * len(self.block):
+            self.owed = max(self.owed, 1.0)
+        elif np.fmin.reduce(values[2 * len(self.block) :]) < np.fmin.reduce(values[: 2 * len(self.block)]):
+            self.width = max(LEAST_WIDTH, self.width / 2)
+        else:
+            self.width = max(self.width, min(2 * self.width, WIDEST))
 
     def _retreat(self, pairs: int) -> None:
         self.failures += pairs
         if self.failures >= FAILURES_TO_RETREAT:
-            self.z = self.average = (self.z + self.last_good) / 2
+            self.z = self.average = (self.z + self.haven) / 2
             self.width = max(LEAST_WIDTH, self.width / 2)
 
     def _check_scale(self, values: np.ndarray, gauging: bool) -> None:
@@ -156,16 +172,13 @@ class Descent(Search):
         self.average = self.average + rate * (self.z - self.average)
         self.resting = self.resting + rate * (on_bound - self.resting)
         moved = self.z - z
-        self._resize(math.sqrt(moved @ moved / len(weights)), share, flat=not differences.any())
+        self._resize(math.sqrt(moved @ moved / len(weights)), share)
         landscape.curvature *= frame.reshape(self.z, self.width, self.block, stiffness)
 
-    def _resize(self, moved: float, share: float, flat: bool) -> None:
+    def _resize(self, moved: float, share: float) -> None:
         """The width that balances noise against the bias of a third derivative (Sadegh and Spall's Eq. 3.1, with
         that derivative guessed from the second), or the length of the last step if that is greater."""
         noise, curvature = self.landscape.noise, max(self.landscape.curvature, 0.0)
         balanced = WIDTH_LAW * (noise * self.size / (curvature * math.sqrt(self.budget) + TINY)) ** (1 / 3)
         wanted = max(min(balanced, FIRST_WIDTH * self.size**0.125), moved)
-        if flat:
-            self.width = max(self.width, min(2 * self.width, 0.5))
-        else:
-            self.width = max(LEAST_WIDTH, self.width * min(max(wanted / self.width, NARROWING), WIDENING) ** share)
+        self.width = max(LEAST_WIDTH, self.width * min(max(wanted / self.width, NARROWING), WIDENING) ** share)

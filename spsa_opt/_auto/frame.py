@@ -39,7 +39,7 @@ class Frame(Stateful):
         self.low, self.high, self.least = low, high, least
         size = len(low)
         self.half = (high - low) / 2
-        self.open = np.isinf(self.half)
+        self.open = self.half > 1
         self.shape = np.eye(size) if size <= MAX_SHAPED else None
         self.spread = np.ones(size)  # the length of each row of the shape; their mean square is 1
         self.reach = np.ones(size)  # how much of its width a probe keeps beside a bound
@@ -68,7 +68,10 @@ class Frame(Stateful):
 
     def extent(self, z: np.ndarray) -> float:
         """1, and more as parameters without bounds travel, so that a far optimum is reached in few steps."""
-        return 1 + math.sqrt(z @ (z * self.open) / len(z))
+        extent = 1 + math.sqrt(z @ (z * self.open) / len(z))
+        if extent > 1e50:
+            raise ValueError("x is running off to infinity, so the cost seems to have no least value; give bounds")
+        return extent
 
     def reshape(self, z: np.ndarray, width: float, directions: np.ndarray, stiffness: np.ndarray) -> float:
         """Divide the curvature along each direction by its stiffness. Returns the factor by which keeping the

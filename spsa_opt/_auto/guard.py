@@ -17,19 +17,22 @@ class Auto(Search):
     """A start that was already good can be made worse by a few noisy steps. So the answer races the start and the
     point halfway, on shared seeds. A clear win ends the race, and the search gets the rest of the budget."""
 
-    _saved = ("descent", "racing", "cleared", "rounds", "totals", "squares")
+    _saved = ("descent", "racing", "cleared", "failures_seen", "raced", "answer_fails", "rounds", "totals", "squares")
 
     def __init__(self, box: Box, samples: int) -> None:
         self.start, self.descent = box.start, Descent(box, samples)
-        self.racing = self.cleared = False
+        self.racing = self.cleared = self.failures_seen = False
         self._forget_race()
 
     def _forget_race(self) -> None:
         self.rounds, self.squares = 0, 0.0
+        self.raced = self.answer_fails = False
         self.totals = np.zeros(3)  # of each point's cost less the start's
 
     @property
     def x(self) -> np.ndarray:
+        if self.answer_fails:
+            return self.descent.points(self.descent.haven[None])[0]
         if self.totals[0] <= 0:
             return self.descent.x
         return self.start + SHARES_OF_THE_WAY[self.totals.argmin()] * (self.descent.x - self.start)
@@ -48,10 +51,13 @@ class Auto(Search):
 
     def learn(self, costs: np.ndarray) -> bool:
         if not self.racing:
-            if self.rounds:
+            if self.raced:
                 self._forget_race()
+            self.failures_seen |= bool(np.isnan(costs).any())
             return self.descent.learn(costs)
-        costs = costs[:, (np.abs(costs) < 1e150).all(axis=0)]
+        self.answer_fails = bool(np.isnan(costs[0]).all()) and (self.answer_fails or not self.raced)
+        self.raced = True
+        costs = costs[:, ~np.isnan(costs).any(axis=0)]
         gaps = costs - costs[2]
         self.rounds += gaps.shape[1]
         self.totals = self.totals + gaps.sum(axis=1)
@@ -59,5 +65,6 @@ class Auto(Search):
         if self.rounds > 1:
             mean = float(self.totals[0]) / self.rounds
             error = math.sqrt(max(self.squares / self.rounds - mean**2, 0) / (self.rounds - 1))
-            self.cleared = mean < -CLEAR * error
+            # Where points can fail, the answer must stay the one that was measured.
+            self.cleared = mean < -CLEAR * error and not self.failures_seen
         return True

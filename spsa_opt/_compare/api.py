@@ -25,6 +25,7 @@ def compare(
     policy: Any = None,
     x0: Any = None,
     bounds: Any = None,
+    integers: Any = None,
     episodic: bool | None = None,
     snapshots: int | None = None,
     eval_runs: int | None = None,
@@ -52,11 +53,13 @@ def compare(
         workers: local processes; the default is one a core. `scheduler` is a Dask address to use instead.
         progress: called with the number of runs finished and the number in all.
 
-    `settings`, `policy`, `x0`, `bounds` and `episodic` are as in `tune`.
+    `settings`, `policy`, `x0`, `bounds`, `integers` and `episodic` are as in `tune`.
     """
     scoring = {"snapshots": snapshots, "eval_runs": eval_runs, "eval_steps": eval_steps, "eval_seed": eval_seed}
     given = _given(budget=budget, seeds=seeds, **scoring)
-    system = _given(settings=settings or None, policy=policy, x0=x0, bounds=bounds, episodic=episodic)
+    system = _given(
+        settings=settings or None, policy=policy, x0=x0, bounds=bounds, integers=integers, episodic=episodic
+    )
     workers = None if workers is None else count("workers", workers)
     if isinstance(env, os.PathLike) or (isinstance(env, str) and env.lower().endswith(".toml")):
         if system:

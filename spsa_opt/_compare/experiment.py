@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from .._checks import count
 from .._files import plain
@@ -32,7 +33,7 @@ class Protocol:
     eval_seed: int = 0
 
     def __post_init__(self) -> None:
-        if isinstance(self.seeds, Sequence) and not isinstance(self.seeds, str):
+        if isinstance(self.seeds, Sequence | np.ndarray) and not isinstance(self.seeds, str):
             count("the number of seeds", len(self.seeds), 1, MAX_SEEDS)
             seeds = [count("each seed", seed, 0) for seed in self.seeds]
             if len(set(seeds)) < len(seeds):
@@ -62,12 +63,13 @@ class Arena:
         policy: Any = None,
         x0: Any = None,
         bounds: Any = None,
+        integers: Any = None,
         episodic: bool | None = None,
     ) -> None:
         system = System(env, settings, policy, episodic)
         self.name = system.name if name is None else str(name)
         self.contenders = resolve(methods, system)
-        self.x0, self.bounds = x0, bounds
+        self.x0, self.bounds, self.integers = x0, bounds, integers
         self._policy, self._episodic, self._episode_guess = policy, system.episodic, system.episode_guess
         self._source: Any = system.env  # ours carry their road network with them
         if system.recipe is not None and not system.native:
@@ -79,6 +81,7 @@ class Arena:
             **describe(system),
             "x0": plain(x0),
             "bounds": plain(bounds),
+            **({} if integers is None else {"integers": plain(integers)}),
             "methods": [plain(vars(contender)) for contender in self.contenders],
         }
 
@@ -93,9 +96,11 @@ class Arena:
         system = self.open()
         for contender in self.contenders:
             if contender.kind in ("spsa", "untuned"):
-                box = system.box(self.x0, self.bounds)
+                box = system.box(self.x0, self.bounds, self.integers)
             if contender.kind == "spsa":
-                prepare(system, box, contender.name, protocol.budget, 0, contender.options, Controls())
+                loop = prepare(system, box, contender.name, protocol.budget, 0, contender.options, Controls())
+                if loop.optimizer.done:
+                    raise ValueError(f"a budget of {protocol.budget:,} is too small for {contender.label}; raise it")
             if contender.kind == "rl" and contender.options:
                 from ..rl._train import settings_for
 

@@ -72,8 +72,8 @@ class _Run:
         return train(self.system, contender.name, contender.options, [0, *job.protocol.marks], job.seed or 0, snapshot)
 
     def _tune(self) -> Callable[[Any], Any]:
-        job, box = self.job, self.system.box(self.job.arena.x0, self.job.arena.bounds)
-        theta = box.start
+        job, box = self.job, self.system.box(self.job.arena.x0, self.job.arena.bounds, self.job.arena.integers)
+        theta = box.feasible(box.start)
         self._snapshot(self.scorer.theta(box.presented(theta)), 0, 0.0)  # which also compiles, off the clock
         if job.contender.learns:
             method, options = job.contender.name, job.contender.options

@@ -14,7 +14,7 @@ from .experiment import DEFAULT_METHODS, Arena, Experiment, Protocol
 
 MAX_BYTES = 2**20
 PROTOCOL_KEYS = [field.name for field in dataclasses.fields(Protocol)]
-SYSTEM_KEYS = ["env", "name", "settings", "methods", "policy", "x0", "bounds", "episodic"]
+SYSTEM_KEYS = ["env", "name", "settings", "methods", "policy", "x0", "bounds", "integers", "episodic"]
 
 
 def read_experiment(path: Path, overrides: dict[str, Any]) -> Experiment:

@@ -66,8 +66,6 @@ class ContinuingMeasurer(Measurer):
 class WindowMeasurer(ContinuingMeasurer):
     """A sample is the mean cost over a window that starts from a reset, so no θ inherits another's backlog."""
 
-    _saved = ("spent", "window")
-
     def __init__(self, simulations: Simulations, budget: int, size: int, window: int | None) -> None:
         super().__init__(simulations, budget)
         # Short windows are biased by the start and long ones leave few iterations, so both grow with the budget.

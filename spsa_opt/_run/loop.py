@@ -64,13 +64,14 @@ class Controls:
     callback: Callable[[Result], Any] | None = None
     time_limit: float | None = None
     patience: int | None = None
-    tol: float = 1e-3
+    tol: float | None = None
     maxiter: int | None = None
     checkpoint: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
-        positive("tol", self.tol)
-        for name, check in (("time_limit", positive), ("patience", count), ("maxiter", count)):
+        if self.tol is not None and self.patience is None:
+            self.patience = 20
+        for name, check in (("tol", positive), ("time_limit", positive), ("patience", count), ("maxiter", count)):
             if getattr(self, name) is not None:
                 check(name, getattr(self, name))
 
@@ -118,6 +119,8 @@ class Loop(Stateful):
         result.skipped += len(final) - len(finite)
         if len(finite):
             result.fun = result.history["fun"][-1] = float(finite[0] + (finite - finite[0]).mean())
+        elif len(final) >= 3:
+            result.update(fun=np.nan, success=False, message="every measurement at the final x was NaN or infinite")
         return result
 
     def _search(self) -> int:
@@ -129,6 +132,8 @@ class Loop(Stateful):
             self.resumable = None
             done = optimizer.done
             self.resumable = measurer.spent
+            if controls.maxiter is not None and optimizer.nit >= controls.maxiter:
+                return ITERATIONS
             if done:
                 return SPENT
             if self.path is not None and time.perf_counter() >= self.save_after:
@@ -151,8 +156,6 @@ class Loop(Stateful):
                 return CALLBACK
             if controls.time_limit is not None and elapsed >= controls.time_limit:
                 return TIME
-            if controls.maxiter is not None and optimizer.nit >= controls.maxiter:
-                return ITERATIONS
             if stalled:
                 return STALLED
 
@@ -161,7 +164,7 @@ class Loop(Stateful):
 
     def _still_for(self) -> int:
         optimizer = self.optimizer
-        if (np.abs(optimizer.x - self.anchor) > self.controls.tol * optimizer._box.scale).any():
+        if (np.abs(optimizer.x - self.anchor) > (self.controls.tol or 1e-3) * optimizer._box.scale).any():
             self.anchor, self.anchored_at = optimizer.x, optimizer.nit
         return optimizer.nit - self.anchored_at
 

@@ -35,7 +35,7 @@ def make_env(env: Any, settings: Mapping[str, Any] | None = None) -> gym.Env[Any
         except gym.error.UnregisteredEnv as error:
             ours = ", ".join(name for name in gym.registry if name.startswith("spsa/"))
             raise ValueError(f"unknown environment {env!r}. {error} This package has {ours}.") from None
-        except (gym.error.Error, TypeError, ModuleNotFoundError) as error:
+        except (gym.error.Error, TypeError, KeyError, AssertionError, ModuleNotFoundError) as error:
             raise ValueError(f"cannot make {env}: {str(error).split(' was raised from the environment')[0]}") from None
     made = env(**(settings or {})) if callable(env) else env
     if not isinstance(made, gym.Env):
@@ -56,7 +56,7 @@ class System:
         self.core: Any = self.env.unwrapped
         self.recipe = None if isinstance(env, gym.Env) else (env, settings)
         own = getattr(self.core, "policy", None)
-        own = own if hasattr(own, "initial") else None
+        own = own if callable(own) else None
         if not (policy is None or policy == "linear" or callable(policy)):
             raise ValueError(f"policy must be a function (theta, obs) or 'linear', got {policy!r}")
         self._policy = own if policy is None else None if policy == "linear" else policy
@@ -67,13 +67,16 @@ class System:
         limits = [wrapper._max_episode_steps for wrapper in time_limits(self.env)]
         self.time_limit: int | None = min(limits, default=None)
         self.pilot_spent = 0
-        self.episode_guess: int | None = getattr(self.core, "_episode_steps", self.time_limit)
+        ours = any(owner.__module__.startswith("spsa_envs.") for owner in type(self.core).__mro__)
+        if ours and hasattr(self.core, "_episode_steps"):
+            limits.append(self.core._episode_steps)
+        self.episode_guess: int | None = min(limits, default=None)
         if episodic is None:
             episodic = getattr(self.core, "episodic", None)
         if episodic is None:
-            episodic = not self.rolls_out and (self.time_limit is not None or self._pilot_ends(pilot_steps))
+            episodic = self.time_limit is not None or self._pilot_ends(pilot_steps)
         self.episodic = bool(episodic)
-        self.horizon: int = min([*limits, getattr(self.core, "_episode_steps", max(limits, default=UNLIMITED_EPISODE))])
+        self.horizon: int = min(limits, default=UNLIMITED_EPISODE)
         self.warmup = 0 if self.episodic else int(getattr(self.core, "warmup", 0))
 
     def _is_bare(self) -> bool:

@@ -103,7 +103,7 @@ def train(
     else:
         keywords["buffer_size"] = min(keywords.get("buffer_size", 10**6), budget)
         keywords["learning_starts"] = min(keywords["learning_starts"], budget // 10)
-    if isinstance(keywords.get("action_noise"), float):
+    if isinstance(keywords.get("action_noise"), int | float):
         size = translation.action_space.shape
         keywords["action_noise"] = NormalActionNoise(np.zeros(size), np.full(size, keywords["action_noise"]))
     # SB3 finishes the rollout it has begun, so ask only for whole ones.

@@ -99,3 +99,11 @@ def test_other_files_and_other_runs_are_refused_and_left_alone(tmp_path):
         with pytest.raises(ValueError, match=message):
             minimize(noisy_bowl, checkpoint=path, **RUN)
         assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize("changed", [{"args": (5,)}, {"x0": {"b": 0, "a": 0}}])
+def test_other_arguments_or_names_are_another_run(changed, tmp_path):
+    keywords = {"x0": {"a": 0, "b": 0}, "args": (1,), "maxiter": 5, "checkpoint": tmp_path / "c"}
+    assert [minimize(lambda p, c: (p["a"] - c) ** 2, **keywords).nit for _ in range(2)] == [5, 5]
+    with pytest.raises(ValueError, match="different run"):
+        minimize(lambda p, c: 0, **keywords | changed)

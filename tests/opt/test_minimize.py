@@ -209,7 +209,9 @@ def test_the_points_of_an_iteration_share_a_seed():
         return bowl(x)
 
     result = minimize(f, START, BOX, budget=190, seed=0)
-    assert len(list(itertools.groupby(seeds))) == len(set(seeds)) == result.nit + 2  # the race's two rounds, and the answer
+    assert (
+        len(list(itertools.groupby(seeds))) == len(set(seeds)) == result.nit + 2
+    )  # the race's two rounds, and the answer
 
 
 def test_ask_and_tell_out_of_turn():
@@ -221,3 +223,29 @@ def test_ask_and_tell_out_of_turn():
     opt.tell([bowl(x) for x in points])
     with pytest.raises(RuntimeError, match="ask"):
         opt.tell([1.0])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_optimum_on_the_edge_of_a_failing_region(seed):
+    def f(x):
+        return np.inf if x[0] < 0.5 else bowl(x)
+
+    assert f(minimize(f, [0.9, 0.9], [(0, 1)] * 2, budget=600, seed=seed).x) < 0.2  # from 0.72; the least is 0.04
+
+
+def test_a_start_on_the_edge_of_a_failing_region():
+    assert minimize(lambda x: np.nan if x[0] < 0 else (x[0] ** 0.5 - 1) ** 2, [0], seed=0).x == pytest.approx(1, 1e-2)
+
+
+def test_a_well_narrower_than_the_first_probes():
+    assert minimize(lambda x: 1 - np.exp(-10 * bowl(x)), [0, 0], [(-10, 10)] * 2, seed=0).fun < 1e-3
+
+
+@pytest.mark.parametrize("edge", [1e20, float(np.finfo(np.float32).max), np.finfo(float).max])
+def test_vast_bounds_mean_none(edge):
+    assert minimize(bowl, [2, 2], [(-edge, edge)] * 2, seed=0).x == pytest.approx([0.3] * 2, abs=1e-3)
+
+
+def test_a_cost_with_no_least_value():
+    with pytest.raises(ValueError, match="give bounds"):
+        minimize(lambda x: -x[0], [1], [(0, None)], budget=20_000, seed=0)

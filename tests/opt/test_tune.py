@@ -128,3 +128,27 @@ def test_scoring_seeds_are_never_search_seeds():
 def test_bad_input(env, keywords, message):
     with pytest.raises((ValueError, TypeError), match=message):
         spsa_opt.tune(env, **{"budget": 1000, **keywords})
+
+
+def test_an_env_with_its_own_policy_and_rollout_keeps_its_episodes():
+    class Own(Thermostat):
+        _episode_steps = 0  # a counter of the user's, with a name that ours use too
+
+        def policy(self, theta, obs):
+            return -theta * obs
+
+        def rollout(self, theta, steps):
+            return np.array([-self.step(self.policy(theta, self.error))[1] for _ in range(steps)])
+
+    env = gym.wrappers.TimeLimit(Own(), 10)
+    assert evaluate(env, [1], seed=0) == evaluate(gym.Wrapper(env), [1], seed=0)
+    assert_mean(evaluate(env, [1], seed=0, runs=500).costs, 10 * 0.09)
+
+
+def test_an_integer_parameter_stays_whole_through_tune_evaluate_and_compare():
+    env, gains = gym.wrappers.TimeLimit(Thermostat(), 20), [0, 1, 2]
+    policy = {"policy": lambda p, obs: -gains[p["k"]] * obs[0]}
+    search = {"x0": {"k": 0}, "bounds": {"k": (0, 2)}, "integers": ["k"], "budget": 4000, **policy}
+    assert tune(env, seed=0, **search).params == {"k": 1}
+    (run,) = spsa_opt.compare(env, ["auto"], seeds=1, workers=1, **search).runs
+    assert run["costs"] == evaluate(env, {"k": 1}, seed=0, **policy).costs.tolist()
