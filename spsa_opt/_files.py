@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from ._checks import count
+
 VERSIONS = {"checkpoint": 1, "model": 1, "manifest": 1, "run": 1, "experiment": 1}
 MAX_ARCHIVE_BYTES = 4 * 2**30
 
@@ -35,7 +37,7 @@ def stamp(kind: str) -> dict[str, Any]:
 def check_stamp(kind: str, header: Any, path: Path) -> None:
     if not isinstance(header, dict) or header.get("format") != stamp(kind)["format"]:
         raise ValueError(f"{path} is not a spsa-gym {kind} file; name another path")
-    if header.get("version") not in range(1, VERSIONS[kind] + 1):
+    if count("version", header.get("version")) > VERSIONS[kind]:
         raise ValueError(
             f"{path} has {kind} format version {header.get('version')!r}, and this release reads up to "
             f"{VERSIONS[kind]}; upgrade spsa-gym"

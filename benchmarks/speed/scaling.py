@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import time
 import timeit
 import tracemalloc
 from pathlib import Path
@@ -64,7 +65,9 @@ CASES = {
 
 
 def measure(function, size):
-    seconds = min(timeit.repeat(lambda: function(size), number=1, repeat=1 if size > 10**7 else 3))
+    seconds = min(
+        timeit.repeat(lambda: function(size), number=1, repeat=1 if size > 10**7 else 3, timer=time.process_time)
+    )
     tracemalloc.start()
     function(size)
     peak = tracemalloc.get_traced_memory()[1]

@@ -57,22 +57,24 @@ def reproduce(cells, periods, seeds):
     row = dict(cells)
     env, theta, delayed = make(row), numbers(row["theta"]), row["Db"] != "0"
     budget = round(periods * float(row["T"]) / float(row["Fb"]))
-    measured = measure(env, theta, budget // 16)
-    readings = [costs(measured), *([costs(measure(make(row, False), theta, budget // 16))] if delayed else [])]
+    readings = [measure(each, theta, budget // 16) for each in ([env, make(row, False)] if delayed else [env])]
     line = [f"{row['Db']}; {row['Df']}"] if delayed else [row["T"], row["Fb"] if len(theta) > 1 else "open loop"]
     line += [row["N0"], row["cost"] or "none"]
-    line += [shown(j) + (f", {verdict(float(row['cost']), j, 0.05)}" if row["cost"] else "") for j in readings]
-    tuned = [spsa_opt.tune(env, method="SPSA1-2R", delta=0.12, crn=False, budget=budget, seed=s).x for s in seeds]
-    line.append(shown([tuned_cost(env, x, budget // 64) for x in tuned]))
+    for j in map(costs, readings):
+        line.append(shown(j) + (f", {verdict(float(row['cost']), j, 0.05)}" if row["cost"] else ""))
+    for how in ({"method": "SPSA1-2R", "delta": 0.12, "crn": False, "budget": budget}, {"budget": budget // 10}):
+        line.append(tuned_cost(env, [spsa_opt.tune(env, seed=seed, **how).x for seed in seeds], budget // 64))
     line += [] if delayed else [f"{env.exact.best_theta()[1]:.3f}"]
-    return line + [f"{row[key]} / {np.mean([each[key] for each in measured]):.3g}" for key in MEASURES]
+    for key in MEASURES:
+        line.append(" / ".join([row[key], *(f"{np.mean([run[key] for run in runs]):.3g}" for runs in readings)]))
+    return line
 
 
-def tuned_cost(env, theta, steps):
-    try:
-        return np.mean(costs(measure(env, theta, steps)))
-    except ValueError:  # unstable
-        return np.inf
+def tuned_cost(env, thetas, steps):
+    spare = (1 - np.dot(env.settings.background_transitions[0], env.settings.background_rates)) / env.settings.sources
+    stable = [np.mean(costs(measure(env, theta, steps))) for theta in thetas if theta[-1] < 0.999 * spare]
+    unstable = [f"{len(thetas) - len(stable)} of {len(thetas)} unstable"] * (len(stable) < len(thetas))
+    return ", ".join(([shown(stable)] if stable else []) + unstable)
 
 
 def open_loop_curve(study):
@@ -99,12 +101,15 @@ def main():
     found = study.each(reproduce, [(tuple(row.items()), periods, seeds) for row in rows])
     for row, line in zip(rows, found.values(), strict=True):
         tables[row["table"]].append(line)
-    study.say("J is at the printed θ unless it says otherwise. The last five columns are printed / ours.")
+    study.say(
+        "J is at the printed θ, then at θ tuned afresh: by the paper's method, and by auto on a tenth of its budget. "
+        "The last five columns are printed / ours, and with a delay, printed / lag Db + Df / lag Db."
+    )
     for table, lines in tables.items():
         if table in "679":
-            headings = ["Db; Df", "N0", "J printed", "J, lag Db + Df", "J, lag Db", "J tuned afresh, lag Db + Df"]
+            headings = ["Db; Df", "N0", "J printed", "J, lag Db + Df", "J, lag Db", "SPSA1-2R, lag Db + Df", "auto"]
         else:
-            headings = ["T", "Fb", "N0", "J printed", "J exact", "J tuned afresh", "best J"]
+            headings = ["T", "Fb", "N0", "J printed", "J exact", "SPSA1-2R", "auto", "best J"]
         study.table(f"Table {table}", [*headings, *MEASURES], lines)
     open_loop_curve(study)
 
