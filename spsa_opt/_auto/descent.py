@@ -48,9 +48,10 @@ class Descent(Search):
 
     @property
     def x(self) -> np.ndarray:
-        # An average never quite reaches a bound, even one on which the search mostly rests.
+        # An average never quite reaches a bound, even one on which the search mostly rests. Going a hair past it
+        # lets the projection land on it exactly.
         z, low, high = self.average, self.frame.low, self.frame.high
-        z = np.where(self.resting > RESTING, np.where(z - low < high - z, low, high), z)
+        z = np.where(self.resting > RESTING, np.where(z - low < high - z, low - 1e-12, high + 1e-12), z)
         return self.points(z[None])[0]
 
     def points(self, z: np.ndarray) -> np.ndarray:

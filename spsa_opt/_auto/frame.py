@@ -19,7 +19,7 @@ class Directions(Stateful):
 
     def __init__(self, size: int) -> None:
         self.size, self.row = size, 0
-        self.angles, self.signs = np.zeros(size), np.zeros(size)
+        self.angles, self.signs = np.zeros((2, size))
 
     def take(self, rng: np.random.Generator, most: int) -> np.ndarray:
         if self.row == 0:
