@@ -87,11 +87,11 @@ def sensitivity(study, iterations, seeds):
 
 def newton_against_first_order(study, budget, seeds):
     cases = [("2003", method, size, budget) for size in (4, 12) for method in ("SPSA2-2R", *NEWTONS)]
-    scales = best_scales(study, cases, (100, 300, 1000, 3000, 10_000))
+    scales = best_scales(study, cases, (300, 1000, 3000, 10_000, 30_000))
     found = study.each(well_posed, [(*case, scales[case]) for case in cases], seeds)
     found = {key[1:3]: (key[4], distances(runs)) for key, runs in found.items()}
     rows = [[m, n, scale, shown(d), versus(d, found["SPSA2-2R", n][1])] for (m, n), (scale, d) in found.items()]
-    headings = ["method", "N", "gain scale, or 1/η", "distance", "against SPSA2-2R"]
+    headings = ["method", "N", "gain scale", "distance", "against SPSA2-2R"]
     study.table("Well posed: the queue network, quadratic shape, equal budgets", headings, rows)
 
 

@@ -9,6 +9,7 @@ import spsa_opt
 from spsa_opt import Decay
 
 TARGET = 0.3
+SLOWER = 300
 PILOT_SEEDS = range(100, 102)
 
 
@@ -20,13 +21,15 @@ class Run(NamedTuple):
 
 def run(preset, method, size, budget, scale, shape, cost, crn, seed):
     """`scale` multiplies the step sizes, and leaves windows and averaging as printed."""
-    if method in ("Newton-H", "Newton-W", "3SA", "4SA"):  # 1/η is the most by which they scale the gradient
-        gains = {"eta": 1 / scale, "delta": 0.05}
+    settings = {"preset": preset, "dimension": size, "shape": shape, "cost": cost}
+    if method in ("Newton-H", "Newton-W", "3SA", "4SA"):
+        # Their η and c suit a Hessian near 1. Slowing the 2003 network multiplies every wait, and gives it one.
+        settings |= {"arrival_rates": np.divide((0.2, 0.1), SLOWER), "service_rates": np.divide((10, 20), SLOWER)}
+        gains = {"a": Decay(scale / SLOWER, 1), "delta": 0.05}
     elif method.startswith(("SPSA1", "FDSA1")):
         gains = {"a": Decay(scale, 1), "b": Decay(scale, 2 / 3)}
     else:
         gains = {"a": Decay(scale, 1)}
-    settings = {"preset": preset, "dimension": size, "shape": shape, "cost": cost}
     result = spsa_opt.tune(
         "spsa/QueueNetwork-v0", settings=settings, method=method, budget=budget, seed=seed, crn=crn, **gains
     )
