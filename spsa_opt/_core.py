@@ -168,10 +168,12 @@ class Optimizer(Stateful):
     def _absorb(self, costs: np.ndarray) -> None:
         self.nfev += costs.size
         usable = np.abs(costs) < HUGE
-        self.skipped += costs.size - int(np.count_nonzero(usable))
+        if failed := costs.size - int(np.count_nonzero(usable)):
+            self.skipped += failed
+            costs = np.where(usable, costs, np.nan)
         self._rounds += costs.shape[1] if self._crn else costs.size
         self._points = None
-        self.nit += self._search.learn(np.where(usable, self._sign * costs, np.nan))
+        self.nit += self._search.learn(costs if self._sign > 0 else -costs)
         if self.nfev >= PATIENCE_FOR_FAILURES:
             self._require_a_finite_cost()
 

@@ -1,6 +1,6 @@
 """`auto` against its peers: python benchmarks/optimizers/run.py
 
-About an hour of processor time. Finished cells are kept in --out, so a second run does only what is missing.
+About an hour and a half of processor time. Finished cells are kept in --out, so a second run does only what is missing.
 """
 
 import argparse

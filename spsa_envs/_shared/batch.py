@@ -31,7 +31,7 @@ class Batch:
         self.costs = np.zeros(copies)
         self.done = np.ones(copies, np.bool_)  # terminated, or never reset
         self._action = system.policy._action.copy()
-        self._step: Callable[..., None] | None = None
+        self._entries: dict[str, Callable[..., None]] = {}
 
     def restart(self, rows: np.ndarray, generators: Sequence[np.random.Generator]) -> None:
         self._restart(rows, [generator.bit_generator.random_raw() for generator in generators])
@@ -52,13 +52,15 @@ class Batch:
 
     def step(self, actions: np.ndarray) -> None:
         """`actions` must come from `checked_actions`: its type is not looked at again."""
-        arguments = self.model, self.state, actions, self.obs, self.costs, self.done
-        if self._step is None:
-            self._step = specialised(self.kernel.step, arguments)
-        self._step(*arguments)
+        self._call("step", actions, self.obs, self.costs, self.done)
+
+    def _call(self, entry: str, *arrays: np.ndarray) -> None:
+        if entry not in self._entries:
+            self._entries[entry] = specialised(getattr(self.kernel, entry), (self.model, self.state, *arrays))
+        self._entries[entry](self.model, self.state, *arrays)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_step": None}
+        return {**self.__dict__, "_entries": {}}
 
     def rollout(self, thetas: ArrayLike, steps: int) -> tuple[np.ndarray, np.ndarray]:
         """Run copy i under thetas[i]. Returns costs (copies × steps, zero after termination) and step counts."""
@@ -67,7 +69,7 @@ class Batch:
             self.state.theta[:] = thetas
         costs = np.zeros((len(self.done), steps))
         taken = np.zeros(len(self.done), np.int64)
-        self.kernel.rollout(self.model, self.state, thetas, self._action, self.obs, costs, taken, self.done)
+        self._call("rollout", thetas, self._action, self.obs, costs, taken, self.done)
         return costs, taken
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -58,7 +58,7 @@ class Policy:
         if values.shape != ((size,) if copies is None else (copies, size)):
             raise ValueError(f"θ must have length {size} {reprlib.repr(self.names)}, got shape {values.shape}")
         allowed = (values >= self._floor) & (values <= self._ceiling)
-        if not allowed.all():
+        if np.count_nonzero(allowed) < allowed.size:  # far quicker than all() on a few numbers
             where = tuple(np.argwhere(~allowed)[0])
             j = where[-1]
             low, high = self._limits

@@ -80,23 +80,28 @@ def _apply(model: QueueModel, state: QueueState, i: int, action: np.ndarray) -> 
 
 @jitable
 def advance(model: QueueModel, state: QueueState, i: int, action: np.ndarray) -> tuple[float, bool]:
-    _apply(model, state, i, action)
+    changed = state.clocks[i, 0, SCALE] == 0.0
+    for j in range(len(action)):
+        changed |= action[j] != state.applied[i, j]
+    if changed:
+        _apply(model, state, i, action)
     nodes = len(model.nodes)
     cost, completions = 0.0, 0
     while completions < nodes:
         wait, event = np.inf, 0
         for node in range(nodes):
-            for kind in range(2):
-                sooner = state.clocks[i, node, kind] < wait
-                event = 2 * node + kind if sooner else event
-                wait = state.clocks[i, node, kind] if sooner else wait
+            arrival, departure = state.clocks[i, node, TO_ARRIVAL], state.clocks[i, node, TO_DEPARTURE]
+            soonest = min(arrival, departure)
+            event += (soonest < wait) * (2 * node + (departure < arrival) - event)
+            wait = min(wait, soonest)
         for node in range(nodes):
             state.clocks[i, node, TO_ARRIVAL] -= wait
             state.clocks[i, node, TO_DEPARTURE] -= wait
             present = state.counts[i, node, PRESENT]
-            waiting = max(present - 1, 0)
-            state.clocks[i, node, WAITED] += wait * waiting
-            cost += wait * (present if model.charge_service else waiting) * model.nodes[node, WEIGHT]
+            if present > 1 or model.charge_service:
+                waiting = max(present - 1, 0)
+                state.clocks[i, node, WAITED] += wait * waiting
+                cost += wait * (present if model.charge_service else waiting) * model.nodes[node, WEIGHT]
         node = event >> 1
         if event & 1 == TO_ARRIVAL:
             state.counts[i, node, ENTERED] += 1

@@ -1,8 +1,10 @@
 """Averaging: how many cost samples an update waits for, and how it weighs them.
 
 `costs` has a row for each simulation. A column in which any cost is not finite is left out whole, so that the
-rows stay comparable.
+rows stay comparable. `usable` marks the others, and is None if that is all of them.
 """
+
+import functools
 
 import numpy as np
 
@@ -15,7 +17,7 @@ class Averaging(Stateful):
         """How many to take next, for update n."""
         raise NotImplementedError
 
-    def add(self, n: int, costs: np.ndarray, usable: np.ndarray) -> np.ndarray | None:
+    def add(self, n: int, costs: np.ndarray, usable: np.ndarray | None) -> np.ndarray | None:
         """The averages, once update n has all its samples."""
         raise NotImplementedError
 
@@ -24,8 +26,8 @@ class Single(Averaging):
     def samples(self, n: int, most: int) -> int:
         return 1
 
-    def add(self, n: int, costs: np.ndarray, usable: np.ndarray) -> np.ndarray:
-        return costs[:, 0] if usable[0] else np.zeros(len(costs))
+    def add(self, n: int, costs: np.ndarray, usable: np.ndarray | None) -> np.ndarray:
+        return costs[:, 0] if usable is None else np.zeros(len(costs))
 
 
 class GrowingWindows(Averaging):
@@ -48,14 +50,20 @@ class GrowingWindows(Averaging):
         self.weights = weights[: np.searchsorted(np.cumsum(weights), self.owed - 1e-12) + 1]
         return len(self.weights)
 
-    def add(self, n: int, costs: np.ndarray, usable: np.ndarray) -> np.ndarray | None:
-        self.sums = self.sums + costs[:, usable] @ self.weights[usable]
+    def add(self, n: int, costs: np.ndarray, usable: np.ndarray | None) -> np.ndarray | None:
+        kept = np.ones(costs.shape[1], np.bool_) if usable is None else usable
+        self.sums = self.sums + costs[:, kept] @ self.weights[kept]
         self.j += len(self.weights)
         self.owed -= float(np.cumsum(self.weights)[-1])
         if self.owed > 1e-12:
             return None
         sums, self.sums, self.owed = self.sums, np.zeros(1), self.b(n + 1)
         return sums
+
+
+@functools.lru_cache(4)
+def _countdown(length: int) -> np.ndarray:
+    return np.arange(length, -1.0, -1.0)
 
 
 class RunningAverage(Averaging):
@@ -71,13 +79,13 @@ class RunningAverage(Averaging):
     def samples(self, n: int, most: int) -> int:
         return min(most, self.length - self.taken)
 
-    def add(self, n: int, costs: np.ndarray, usable: np.ndarray) -> np.ndarray | None:
+    def add(self, n: int, costs: np.ndarray, usable: np.ndarray | None) -> np.ndarray | None:
         self.taken = (self.taken + costs.shape[1]) % self.length
         b = self.b(n + self.first)
         if b > 1:
             raise ValueError(f"gain b must be at most 1 to average, got {b:g}")
-        if not usable.all():
+        if usable is not None:
             costs = costs[:, usable]
-        decay = (1 - b) ** np.arange(costs.shape[1], -1, -1)
+        decay = (1 - b) ** _countdown(costs.shape[1])
         self.z = decay[0] * self.z + costs @ (b * decay[1:])
         return None if self.taken else self.z

@@ -1,5 +1,6 @@
 """One recursion for every classic method: θ ← π(θ - a(n) × direction)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,10 +59,11 @@ class Composed(Search):
         return points, self.averaging.samples(self.n, max(1, MAX_NUMBERS // points.size))
 
     def learn(self, costs: np.ndarray) -> bool:
-        usable = np.isfinite(costs).all(axis=0)
-        if usable.any():
+        total = float(costs.sum())
+        usable = ~np.isnan(costs).any(axis=0) if math.isnan(total) else None
+        if usable is None or usable.any():
             self.informed = True
-            self.level = float(costs.sum(where=usable)) / (len(costs) * int(np.count_nonzero(usable)))
+            self.level = total / costs.size if usable is None else float(costs[:, usable].mean())
         z = self.averaging.add(self.n, costs, usable)
         if z is None or self.d is None:
             return False
@@ -71,7 +73,7 @@ class Composed(Search):
                 gradient = self.estimator.gradient(z, self.d)
                 direction = self.step.direction(n, gradient, self.estimator.curvature(z), self.d)
                 moved = self.box.project(self.theta - self.a(n) * direction)
-            if not np.isfinite(moved).all():
+            if np.count_nonzero(np.isfinite(moved)) < len(moved):
                 raise ValueError(f"θ overflowed at update {n}; lower the gain a, give bounds, or use method='auto'")
             self.theta = moved
         self.n, self.d, self.informed = self.n + 1, None, False

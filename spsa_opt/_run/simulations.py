@@ -37,7 +37,7 @@ class Simulations:
             if seeds is not None:
                 batch.reset(seeds)
             costs, taken = batch.rollout(thetas, steps)
-            if not self.system.episodic and batch.done.any():
+            if not self.system.episodic and np.count_nonzero(batch.done):
                 raise ValueError("the env terminated, so it is not continuing; pass episodic=True")
             return costs, taken
         while len(self._players) < len(thetas):
