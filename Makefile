@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/.has-demo
-	$(BIN)/spsa compare spsa/ABR-v0 --methods auto,ppo,open-loop --budget 200000 --seeds 3 --out out/demo
+	$(BIN)/spsa compare spsa/ABR-v0 --methods auto,ppo,open-loop --budget 200000 --seeds 4 --out out/demo
 
 test: .venv/.has-all
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile

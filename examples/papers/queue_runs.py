@@ -59,5 +59,5 @@ def distances(runs):
 def draw(axes, runs_by_label, length, unit):
     for label, runs in runs_by_label.items():
         axes.plot(np.linspace(0, length, 201), np.mean([each.path for each in runs], axis=0), label=label)
-    axes.set(xlabel=unit, ylabel="distance from the target", ylim=(0, None))
+    axes.set(xlabel=unit, ylabel="distance from the target", ylim=(0, 1.05 * axes.get_ylim()[1]))
     axes.legend()

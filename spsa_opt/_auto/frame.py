@@ -23,7 +23,7 @@ class Directions(Stateful):
 
     def take(self, rng: np.random.Generator, most: int) -> np.ndarray:
         if self.row == 0:
-            self.angles = (rng.permutation(self.size) + 0.5) * (math.pi / self.size)
+            self.angles = np.multiply(rng.permutation(self.size) + 0.5, math.pi / self.size)
             self.signs = np.copysign(math.sqrt(2), rng.random(self.size) - 0.5)
         end = min(self.size, self.row + most)
         rows = np.arange(self.row + 0.5, end)[:, None]
