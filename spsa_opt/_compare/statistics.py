@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy  # its submodules load when first used, and stats is slow to load
 
 RESAMPLES = 2000
 
@@ -14,7 +14,7 @@ def mean(by_seed: np.ndarray) -> np.ndarray:
 
 
 def interquartile_mean(by_seed: np.ndarray) -> np.ndarray:
-    return stats.trim_mean(by_seed, 0.25, axis=-1)
+    return scipy.stats.trim_mean(by_seed, 0.25, axis=-1)
 
 
 def interval(statistic: Callable[..., np.ndarray], *costs: np.ndarray) -> tuple[float, float]:
@@ -31,7 +31,7 @@ def interval(statistic: Callable[..., np.ndarray], *costs: np.ndarray) -> tuple[
     # SciPy wants two observations at least, so a lone seed stands twice.
     indices = [np.arange(costs[0].shape[1]), *(np.arange(max(2, len(matrix))) % len(matrix) for matrix in costs)]
     batch = max(1, 10**7 // max(matrix.size for matrix in costs))
-    found = stats.bootstrap(
+    found = scipy.stats.bootstrap(
         indices, resampled, n_resamples=RESAMPLES, batch=batch, vectorized=True, method="percentile", rng=0
     )
     return float(found.confidence_interval.low), float(found.confidence_interval.high)
@@ -42,7 +42,7 @@ def _widened(costs: np.ndarray) -> np.ndarray:
     seeds = len(costs)
     if seeds < 2:
         return costs
-    factor = np.sqrt(seeds / (seeds - 1)) * stats.t.ppf(0.975, seeds - 1) / stats.norm.ppf(0.975)
+    factor = np.sqrt(seeds / (seeds - 1)) * scipy.stats.t.ppf(0.975, seeds - 1) / scipy.stats.norm.ppf(0.975)
     by_seed = costs.mean(axis=1, keepdims=True)
     return costs + (factor - 1) * (by_seed - by_seed.mean())
 
