@@ -31,7 +31,8 @@ class Batch:
         self.costs = np.zeros(copies)
         self.done = np.ones(copies, np.bool_)  # terminated, or never reset
         self._action = system.policy._action.copy()
-        self._entries: dict[str, Callable[..., None]] = {}
+        # Every batch of one env has the same argument types, so they share the machine code found for them.
+        self._entries: dict[str, Callable[..., None]] = system._batch._entries if hasattr(system, "_batch") else {}
 
     def restart(self, rows: np.ndarray, generators: Sequence[np.random.Generator]) -> None:
         self._restart(rows, [generator.bit_generator.random_raw() for generator in generators])

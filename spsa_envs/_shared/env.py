@@ -45,7 +45,7 @@ class SystemEnv(gym.Env[np.ndarray, np.ndarray]):
         self._model: Any = None
         theta = self._build()
         self.policy = Policy(self._kernel, self._model, self.observation_space, self.action_space, **theta)
-        self._batch = Batch(self, 1)
+        self._batch: Batch = Batch(self, 1)
         self._started = False
 
     def _build(self) -> dict[str, Any]:
