@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, TRAFFIC, bare
+from helpers import TRAFFIC, bare
 
 POINTS = {"W": (-300, 0), "J": (0, 0), "K": (75, 0), "E": (400, 0), "S": (0, -300)}
-HANGZHOU = Path(os.environ.get("CITYFLOW_DATA", ROOT.parent / "shared" / "data"))
+HANGZHOU = Path(os.environ.get("CITYFLOW_DATA", os.devnull))
 
 
 def roadnet():
