@@ -80,7 +80,7 @@ def _apply(model: QueueModel, state: QueueState, i: int, action: np.ndarray) -> 
 
 @jitable
 def advance(model: QueueModel, state: QueueState, i: int, action: np.ndarray) -> tuple[float, bool]:
-    changed = state.clocks[i, 0, SCALE] == 0.0
+    changed = state.clocks[i, 0, SCALE] == 0.0  # no action since the reset
     for j in range(len(action)):
         changed |= action[j] != state.applied[i, j]
     if changed:
@@ -92,6 +92,7 @@ def advance(model: QueueModel, state: QueueState, i: int, action: np.ndarray) ->
         for node in range(nodes):
             arrival, departure = state.clocks[i, node, TO_ARRIVAL], state.clocks[i, node, TO_DEPARTURE]
             soonest = min(arrival, departure)
+            # Arithmetic stands in for a branch, which the processor could not predict.
             event += (soonest < wait) * (2 * node + (departure < arrival) - event)
             wait = min(wait, soonest)
         for node in range(nodes):

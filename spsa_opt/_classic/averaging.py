@@ -1,6 +1,6 @@
 """Averaging: how many cost samples an update waits for, and how it weighs them.
 
-`costs` has a row for each simulation. A column in which any cost is not finite is left out whole, so that the
+`costs` has a row for each simulation. A column in which any cost is NaN is left out whole, so that the
 rows stay comparable. `usable` marks the others, and is None if that is all of them.
 """
 
