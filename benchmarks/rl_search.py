@@ -10,7 +10,7 @@ import itertools
 from joblib import Parallel, delayed
 
 from spsa_opt._evaluate import Scorer
-from spsa_opt._run.system import System
+from spsa_opt._simulators.system import System
 from spsa_opt.rl._train import train
 
 BUDGET, TRAINING_SEED, SCORING_SEED = 200_000, 1000, 1000

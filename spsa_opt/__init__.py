@@ -6,16 +6,18 @@
 True
 """
 
-from ._classic.gains import Decay
+from . import protocols
 from ._compare.api import compare
 from ._compare.comparison import Comparison
-from ._core import Optimizer
-from ._evaluate import Score, evaluate
-from ._linear import LinearPolicy
+from ._evaluate import evaluate
 from ._magnitude import estimate_magnitude, search_magnitude
-from ._methods import METHODS, optimizer
 from ._minimize import minimize
+from ._optimizers.ask_tell import Optimizer
+from ._optimizers.classic.gains import Decay
+from ._optimizers.methods import METHODS, optimizer
+from ._policies.linear import LinearPolicy
 from ._run.result import Result
+from ._run.score import Score
 from ._tune import tune
 
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
     "evaluate",
     "minimize",
     "optimizer",
+    "protocols",
     "search_magnitude",
     "tune",
 ]

@@ -6,6 +6,8 @@ import reprlib
 from collections.abc import Iterable
 from typing import Any
 
+YES, NO = ("true", "yes", "on", "1", "1.0"), ("false", "no", "off", "0", "0.0", "none")
+
 
 def count(name: str, value: Any, low: int = 1, high: int = 10**15) -> int:
     """A whole number; 3e5 will do."""
@@ -20,6 +22,14 @@ def positive(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < float("inf"):
         raise ValueError(f"{name} must be a positive number, got {reprlib.repr(value)}")
     return float(value)
+
+
+def flag(name: str, value: object) -> bool:
+    """True or False, also as a number or as the words that a command line or a file gives."""
+    word = str(value).strip().lower()
+    if word not in (*YES, *NO):
+        raise ValueError(f"{name} must be true or false, got {reprlib.repr(value)}")
+    return word in YES
 
 
 def unknown(kind: str, name: Any, known: Iterable[str]) -> str:

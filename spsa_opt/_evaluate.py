@@ -1,30 +1,19 @@
 """`evaluate`: a policy's cost on seeds that no search has seen."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array, iterate
-from scipy import special
 
-from ._box import Box
 from ._checks import count
-from ._core import SEED_RANGE
-from ._run.simulations import Simulations
-from ._run.system import System
+from ._parameters.box import Box
+from ._run.score import Score, score
+from ._seeds import scoring_seeds
+from ._simulators.simulations import Simulations
+from ._simulators.system import System
 
-MAX_RUNS = 1_000_000
 COPIES = 64  # stepped together
-
-
-@dataclass(frozen=True)
-class Score:
-    """The mean cost, its 95% Student interval, and each run's cost. Episodic costs are totals; others are per step."""
-
-    mean: float
-    interval: tuple[float, float]
-    costs: np.ndarray = field(repr=False, compare=False)
 
 
 def evaluate(
@@ -49,15 +38,13 @@ def evaluate(
     """
     scorer = Scorer(System(env, settings, policy, episodic), seed, runs, steps)
     costs = scorer.controller(x) if callable(x) else scorer.theta(x)
-    half = special.stdtrit(len(costs) - 1, 0.975) * costs.std(ddof=1) / np.sqrt(len(costs))
-    return Score(float(costs.mean()), (float(costs.mean() - half), float(costs.mean() + half)), costs)
+    return score(costs)
 
 
 class Scorer:
-    def __init__(self, system: System, seed: int | None, runs: int, steps: int) -> None:
+    def __init__(self, system: System, seed: int | None, runs: int, steps: int, wide: bool = False) -> None:
         self.system = system
-        rng = np.random.default_rng(None if seed is None else count("seed", seed, 0, 2**128))
-        self.seeds: list[int] = (SEED_RANGE + rng.choice(SEED_RANGE, count("runs", runs, 2, MAX_RUNS), False)).tolist()
+        self.seeds = scoring_seeds(seed, runs, wide)
         steps = count("steps", steps)
         self.warmup = 0 if system.episodic else max(system.warmup, steps // 10)
         self.steps = system.horizon if system.episodic else self.warmup + steps

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import tomllib
 import uuid
 import zipfile
 from collections.abc import Mapping
@@ -13,7 +14,8 @@ import numpy as np
 
 from ._checks import count
 
-VERSIONS = {"checkpoint": 1, "model": 1, "manifest": 1, "run": 1, "experiment": 1}
+VERSIONS = {"checkpoint": 2, "model": 1, "manifest": 1, "run": 1, "experiment": 1, "controller": 1, "problem": 1}
+MAX_TOML_BYTES = 2**20
 MAX_ARCHIVE_BYTES = 4 * 2**30
 
 
@@ -55,6 +57,23 @@ def read_json(kind: str, path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged, or is not a spsa-gym {kind} file: {error}") from None
     check_stamp(kind, content, path)
     return content
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > MAX_TOML_BYTES:
+        raise ValueError(f"its {path.stat().st_size:,} bytes are over the limit of 1 MiB")
+    data = path.read_bytes()
+    try:
+        text = data.decode(json.detect_encoding(data))  # by its BOM, or by where its zero bytes fall
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        hint = "; write a Windows path in 'single quotes'" if "\\" in text else ""
+        hint = "; use straight quotes" if "“" in text or "‘" in text else hint
+        raise ValueError(f"not valid TOML: {error}{hint}") from None
 
 
 def pack(kind: str, content: Mapping[str, Any]) -> bytes:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._checks import count, positive
 from ._minimize import minimize
+from ._run.loop import INTERRUPTED
 
 MAX_DIMENSION = 200
 
@@ -98,8 +99,8 @@ def search_magnitude(
 
     def squared_error(magnitude: Any, run_seed: int) -> float:
         keywords = {"method": "SPSA", "magnitude": magnitude, "maxiter": iterations, "seed": run_seed, **options}
-        result = minimize(f, x0, budget=budget + 1 + budget // 100, **keywords)
-        if not result.success:
+        result = minimize(f, x0, budget=2 * budget + 1, **keywords)
+        if result.status == INTERRUPTED:
             raise KeyboardInterrupt
         return float(np.sum((result.x - optimum) ** 2))
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
-from ._box import Box
 from ._checks import count
-from ._methods import build_optimizer
-from ._run.function import FunctionMeasurer
+from ._optimizers.methods import build_core
+from ._parameters.box import Box
 from ._run.loop import Controls, Loop
 from ._run.result import Result
+from ._simulators.function import FunctionMeasurer
 
 
 def minimize(
@@ -67,9 +67,9 @@ def minimize(
     budget, box = count("budget", budget), Box(x0, bounds, integers)
     controls = Controls(callback, time_limit, patience, tol, maxiter, checkpoint)
     measurer = FunctionMeasurer(f, args if isinstance(args, tuple) else (args,), box, budget, executor)
-    optimizer = build_optimizer(method, box, measurer.affordable(), seed, crn, maximize, options)
+    optimizer = build_core(method, box, measurer.affordable(), seed, crn, maximize, options)
     # Other arguments may change as the run goes on, or differ from one process to the next.
-    optimizer._label |= {"kind": "minimize", "args": [a for a in measurer.args if isinstance(a, int | float | str)]}
+    optimizer.label |= {"kind": "minimize", "args": [a for a in measurer.args if isinstance(a, int | float | str)]}
     return Loop(optimizer, measurer, budget, controls).run()
 
 

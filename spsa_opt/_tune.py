@@ -6,15 +6,16 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from ._box import Box
 from ._checks import count
-from ._methods import build_optimizer, build_search
-from ._run.environment import EpisodeMeasurer, LiveMeasurer, WindowMeasurer
-from ._run.identity import describe
-from ._run.loop import Controls, Loop, Measurer
+from ._optimizers.methods import build_core, build_search
+from ._parameters.box import Box
+from ._run.loop import Controls, Loop
 from ._run.result import Result
-from ._run.simulations import Simulations
-from ._run.system import PILOT_STEPS, System
+from ._simulators.identity import describe
+from ._simulators.measurer import Measurer
+from ._simulators.measurers import EpisodeMeasurer, LiveMeasurer, WindowMeasurer
+from ._simulators.simulations import Simulations
+from ._simulators.system import PILOT_STEPS, System
 
 
 def tune(
@@ -97,7 +98,7 @@ def prepare(
     if window is not None and not isinstance(measurer, WindowMeasurer):
         raise ValueError(f"window has no effect on {method} on this env; see `window` in the docs of tune")
     measurer.spent = system.pilot_spent
-    optimizer = build_optimizer(method, box, measurer.affordable(), seed, crn, False, options)
+    optimizer = build_core(method, box, measurer.affordable(), seed, crn, False, options)
     if controls.checkpoint is not None:
-        optimizer._label |= {"kind": "tune", "window": window, **describe(system)}
+        optimizer.label |= {"kind": "tune", "window": window, **describe(system)}
     return Loop(optimizer, measurer, budget, controls)

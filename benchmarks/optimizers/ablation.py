@@ -12,7 +12,7 @@ import problems
 from joblib import Parallel, delayed
 from run import FLOOR, SEEDS
 
-from spsa_opt._auto.frame import Directions
+from spsa_opt._optimizers.auto.frame import Directions
 
 BUDGETS = (200, 2000)
 orthogonal = Directions.take
@@ -39,7 +39,7 @@ WITHOUT = {
 def medians(part):
     with contextlib.ExitStack() as stack:
         for name, value in WITHOUT[part].items():
-            stack.enter_context(mock.patch(f"spsa_opt._auto.{name}", value))
+            stack.enter_context(mock.patch(f"spsa_opt._optimizers.auto.{name}", value))
         shares = [
             [[problem.share(peers.auto(problem, budget, seed)) for seed in range(SEEDS)] for budget in BUDGETS]
             for problem in map(problems.load, problems.DEVELOPMENT)

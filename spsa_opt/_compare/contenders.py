@@ -8,8 +8,8 @@ from typing import Any
 from gymnasium import spaces
 
 from .._checks import unknown
-from .._methods import METHODS, find_method
-from .._run.system import System
+from .._optimizers.methods import METHODS, find_method
+from .._simulators.system import System
 
 ALGORITHMS = ("PPO", "A2C", "SAC", "TD3", "DQN")
 NEEDS_RL = 'the RL baselines need stable-baselines3; install the rl extra, with pip install ".[rl]" in the checkout'

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._checks import count
 from .._files import plain
-from .._run.identity import describe
 from .._run.loop import Controls
-from .._run.system import System
+from .._simulators.identity import describe
+from .._simulators.system import System
 from .._tune import prepare
 from .contenders import Contender, resolve
 

@@ -1,9 +1,7 @@
 """Reads an experiment from TOML."""
 
 import dataclasses
-import json
 import os
-import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,7 +10,6 @@ from .. import _files
 from .._checks import unknown
 from .experiment import DEFAULT_METHODS, Arena, Experiment, Protocol
 
-MAX_BYTES = 2**20
 PROTOCOL_KEYS = [field.name for field in dataclasses.fields(Protocol)]
 SYSTEM_KEYS = ["env", "name", "settings", "methods", "policy", "x0", "bounds", "integers", "episodic"]
 
@@ -22,7 +19,7 @@ def read_experiment(path: Path, overrides: dict[str, Any]) -> Experiment:
     if not path.is_file():
         raise FileNotFoundError(f"there is no experiment file at {str(path)!r}")
     try:
-        top = _checked_keys(_parse(path), ["version", "methods", "systems", *PROTOCOL_KEYS], "key")
+        top = _checked_keys(_files.read_toml(path), ["version", "methods", "systems", *PROTOCOL_KEYS], "key")
         _files.check_stamp("experiment", _files.stamp("experiment") | {"version": top.pop("version", 1)}, path)
         top |= overrides
         systems, methods = top.pop("systems", None), top.pop("methods", DEFAULT_METHODS)
@@ -43,23 +40,6 @@ def read_experiment(path: Path, overrides: dict[str, Any]) -> Experiment:
         return Experiment(arenas, protocol)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-def _parse(path: Path) -> dict[str, Any]:
-    if path.stat().st_size > MAX_BYTES:
-        raise ValueError(f"its {path.stat().st_size:,} bytes are over the limit of 1 MiB")
-    data = path.read_bytes()
-    try:
-        text = data.decode(json.detect_encoding(data))  # by its BOM, or by where its zero bytes fall
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
-    try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except tomllib.TOMLDecodeError as error:
-        hint = "; write a Windows path in 'single quotes'" if "\\" in text else ""
-        hint = "; use straight quotes" if "“" in text or "‘" in text else hint
-        raise ValueError(f"not valid TOML: {error}{hint}") from None
 
 
 def _checked_keys(table: dict[str, Any], known: Iterable[str], kind: str) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,12 @@ import numpy as np
 
 from .. import _files
 from .._checks import count, positive
-from .._core import SEED_RANGE, Optimizer, Stateful
+from .._optimizers.core import Core
+from .._simulators.measurer import Measurer, OutOfBudget
+from .._state import Stateful
 from .result import History, Result
+from .score import score
+from .verdict import judge
 
 SPENT, CALLBACK, TIME, STALLED, ITERATIONS, INTERRUPTED, FAILED = range(7)
 MESSAGES = (
@@ -26,37 +30,6 @@ MESSAGES = (
     "an exception ended the run; x is the progress so far",
 )
 CHECKPOINT_SECONDS = 0.25
-
-
-class OutOfBudget(Exception):
-    """An episode ran into the end of the budget."""
-
-
-class Measurer(Stateful):
-    """Turns points into costs, and counts the budget that this spends."""
-
-    _saved: tuple[str, ...] = ("spent",)
-    spent = 0
-    limit = 0  # what the search may spend; the rest of the budget measures the final x
-    repeatable = True  # whether a measurement that was cut short can simply be taken again
-
-    def affordable(self) -> int:
-        """Cost samples that the rest of the limit should pay for."""
-        return self.limit - self.spent
-
-    def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
-        """Costs, points × samples; `seeds()` has the same shape."""
-        raise NotImplementedError
-
-    def final(self, x: np.ndarray, budget: int, seed: int) -> np.ndarray:
-        """Measurements of x from `seed` up, within the whole budget."""
-        raise NotImplementedError
-
-    def export(self) -> dict[str, Any]:
-        return self._export("measurer")
-
-    def restore(self, stored: Mapping[str, Any]) -> None:
-        self._import("measurer", stored)
 
 
 @dataclass
@@ -77,11 +50,20 @@ class Controls:
 
 
 class Loop(Stateful):
-    _saved = ("history", "anchor", "anchored_at", "seconds")
+    saved = ("history", "anchor", "anchored_at", "seconds")
 
-    def __init__(self, optimizer: Optimizer, measurer: Measurer, budget: int, controls: Controls) -> None:
+    def __init__(
+        self,
+        optimizer: Core,
+        measurer: Measurer,
+        budget: int,
+        controls: Controls,
+        complete: Callable[[Result], None] = lambda _: None,
+    ) -> None:
+        """`complete` adds to the result that the run ends with, however it ends."""
+        self.complete = complete
         self.optimizer, self.measurer, self.budget, self.controls = optimizer, measurer, budget, controls
-        self.history = History(optimizer._box.size)
+        self.history = History(optimizer.box.size)
         self.history.add(0, 0.0, np.nan, optimizer.x)
         self.anchor, self.anchored_at = optimizer.x, 0  # where x last was, to within tol, and since when
         self.seconds = 0.0
@@ -90,9 +72,9 @@ class Loop(Stateful):
         self.save_after = 0.0
         if self.path is not None and self.path.exists():
             stored = _files.unpack("checkpoint", self.path)
-            optimizer._restore(stored, self.path)
-            measurer.restore(stored)
-            self._import("loop", stored)
+            optimizer.restore(stored, self.path)
+            measurer.import_state("measurer", stored)
+            self.import_state("loop", stored)
             if measurer.spent > budget:
                 raise ValueError(f"{self.path} has already spent {measurer.spent:,}; give a budget of at least that")
 
@@ -100,27 +82,22 @@ class Loop(Stateful):
         try:
             status = self._search()
             self._save()
-            self.optimizer._require_a_finite_cost()
+            self.optimizer.require_a_finite_cost()
             if not self.optimizer.nfev and status == SPENT:
-                method = self.optimizer._label["method"]
+                method = self.optimizer.label["method"]
                 raise ValueError(f"a budget of {self.budget:,} does not pay for one iteration of {method}; raise it")
-            seed = (self.optimizer._seed_base + SEED_RANGE // 2) % (SEED_RANGE - 10**6)
-            final = self.measurer.final(self.optimizer.x, self.budget, seed)
+            result = self._result(status)
+            judge(result, self.optimizer, self.measurer, self.budget, status == SPENT)
         except (KeyboardInterrupt, Exception) as error:
             self._save()
             if isinstance(error, KeyboardInterrupt):
-                return self._result(INTERRUPTED)
+                return self._unfinished(INTERRUPTED)
             if self.optimizer.nfev > self.optimizer.skipped:
                 with contextlib.suppress(AttributeError):  # a frozen exception takes no attribute
-                    error.result = self._result(FAILED)  # type: ignore[attr-defined]
+                    error.result = self._unfinished(FAILED)  # type: ignore[attr-defined]
                     error.add_note("spsa_opt: the progress so far is in this exception's .result")
             raise
-        result, finite = self._result(status), final[np.isfinite(final)]
-        result.skipped += len(final) - len(finite)
-        if len(finite):
-            result.fun = result.history["fun"][-1] = float(finite[0] + (finite - finite[0]).mean())
-        elif len(final) >= 3:
-            result.update(fun=np.nan, success=False, message="every measurement at the final x was NaN or infinite")
+        self.complete(result)
         return result
 
     def _search(self) -> int:
@@ -141,15 +118,15 @@ class Loop(Stateful):
             if not measurer.repeatable:
                 self.resumable = None
             try:
-                costs = measurer.measure(*optimizer._request(), optimizer._seeds)
+                costs = measurer.measure(*optimizer.request(), optimizer.seeds)
             except OutOfBudget:
                 return SPENT
             self.resumable, before = None, optimizer.nit
-            optimizer._absorb(costs)
+            optimizer.absorb(costs)
             elapsed = time.perf_counter() - began
             self.seconds = earlier + elapsed
             if self.history.is_due(optimizer.nit):
-                self.history.add(measurer.spent, self.seconds, self._level(), optimizer.x)
+                self.history.add(measurer.spent, self.seconds, optimizer.level, optimizer.x)
             stalled = controls.patience is not None and self._still_for() >= controls.patience
             self.resumable = measurer.spent
             if controls.callback is not None and optimizer.nit > before and self._callback_stops(controls.callback):
@@ -159,12 +136,9 @@ class Loop(Stateful):
             if stalled:
                 return STALLED
 
-    def _level(self) -> float:
-        return self.optimizer._sign * self.optimizer._search.level
-
     def _still_for(self) -> int:
         optimizer = self.optimizer
-        if (np.abs(optimizer.x - self.anchor) > (self.controls.tol or 1e-3) * optimizer._box.scale).any():
+        if (np.abs(optimizer.x - self.anchor) > (self.controls.tol or 1e-3) * optimizer.box.scale).any():
             self.anchor, self.anchored_at = optimizer.x, optimizer.nit
         return optimizer.nit - self.anchored_at
 
@@ -180,7 +154,7 @@ class Loop(Stateful):
         if self.path is None or self.resumable is None:
             return
         began = time.perf_counter()
-        content = self.optimizer._checkpoint() | self._export("loop") | self.measurer.export()
+        content = self.optimizer.checkpoint() | self.export_state("loop") | self.measurer.export_state("measurer")
         _files.write_atomically(self.path, _files.pack("checkpoint", content | {"measurer.spent": self.resumable}))
         # Saving takes at most a twentieth of the run's time.
         self.save_after = began + max(CHECKPOINT_SECONDS, 20 * (time.perf_counter() - began))
@@ -189,16 +163,22 @@ class Loop(Stateful):
         optimizer, x = self.optimizer, self.optimizer.x
         return Result(
             x=x,
-            params=optimizer._box.named(x),
-            fun=self._level(),
+            params=optimizer.box.named(x),
+            fun=optimizer.level,
             nfev=self.measurer.spent,
             nit=optimizer.nit,
             skipped=optimizer.skipped,
-            method=optimizer._label["method"],
+            method=optimizer.label["method"],
         )
 
     def _result(self, status: int) -> Result:
         result = self._progress()
         history = self.history.columns(result.nfev, self.seconds, result.fun, result.x)
         result.update(success=status < INTERRUPTED, status=status, message=MESSAGES[status], history=history)
+        result.improvement = score(np.zeros(0))
+        return result
+
+    def _unfinished(self, status: int) -> Result:
+        result = self._result(status)
+        self.complete(result)
         return result

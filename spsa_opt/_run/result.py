@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._core import Stateful
+from .._state import Stateful
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +18,7 @@ HISTORY_NUMBERS = 2**23
 class History(Stateful):
     """Evenly spaced rows of (nfev, seconds, cost, x). When full, it drops every other row."""
 
-    _saved = ("rows", "length", "stride")
+    saved = ("rows", "length", "stride")
 
     def __init__(self, size: int) -> None:
         self.rows = np.zeros((2 * max(2, min(HISTORY_ROWS, HISTORY_NUMBERS // size) // 2), 3 + size))
@@ -45,8 +45,9 @@ class History(Stateful):
 class Result(OptimizeResult):
     """SciPy's `OptimizeResult`: `x`, `fun`, `nfev`, `nit`, `success`, `status` and `message`.
 
-    `params` is x by name, and `skipped` counts the costs that were inf or NaN. `history` holds arrays `nfev`,
-    `seconds`, `fun` and `x`, for at most 513 evenly spaced iterations.
+    `params` is x by name, and `skipped` counts the costs that were inf or NaN. `improvement` is a `Score` of how
+    much better x is than the start, on shared fresh seeds. `history` holds arrays `nfev`, `seconds`, `fun` and `x`,
+    for at most 513 evenly spaced iterations. A result of `tune` also has a `controller`.
     """
 
     def __repr__(self) -> str:
@@ -61,7 +62,7 @@ class Result(OptimizeResult):
         spent = self.history["nfev"]
         costs.plot(spent, self.history["fun"], linewidth=1)
         costs.axhline(self.fun, color="0.4", linestyle="--", label=f"final estimate, {self.fun:.4g}")
-        costs.set(ylabel="measured value", title=f"{self.method}: {self.message}")
+        costs.set(ylabel="measured value", title=f"{self.method}: {self.message.partition(';')[0]}")
         costs.legend()
         names = [str(name).replace("$", r"\$") for name in self.params][:10]
         lines = paths.plot(spent, self.history["x"][:, :50], linewidth=1)

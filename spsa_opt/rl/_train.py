@@ -19,7 +19,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 
 from .._checks import count, unknown
-from .._run.system import System
+from .._simulators.system import System
 from ._agent import CLIP, Agent, Translation
 from ._vec_env import SB3VecEnv
 

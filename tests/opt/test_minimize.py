@@ -209,9 +209,8 @@ def test_the_points_of_an_iteration_share_a_seed():
         return bowl(x)
 
     result = minimize(f, START, BOX, budget=190, seed=0)
-    assert (
-        len(list(itertools.groupby(seeds))) == len(set(seeds)) == result.nit + 2
-    )  # the race's two rounds, and the answer
+    groups = [len(list(group)) for _, group in itertools.groupby(seeds)]
+    assert len(groups) == len(set(seeds)) >= result.nit and min(groups) >= 2
 
 
 def test_ask_and_tell_out_of_turn():

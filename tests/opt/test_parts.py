@@ -9,9 +9,9 @@ from helpers import bowl
 from scipy import linalg, stats
 
 import spsa_opt
-from spsa_opt._classic import estimators, perturbations, steps
-from spsa_opt._classic.gains import Gain
-from spsa_opt._classic.perturbations import hadamard, lexicographic
+from spsa_opt._optimizers.classic import estimators, perturbations, steps
+from spsa_opt._optimizers.classic.gains import Gain
+from spsa_opt._optimizers.classic.perturbations import hadamard, lexicographic
 
 HESSIAN = np.array([[2.0, 0.5, -0.3], [0.5, 1.0, 0.2], [-0.3, 0.2, 3.0]])
 GRADIENT = np.array([1.0, -2.0, 0.5])

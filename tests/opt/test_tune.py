@@ -7,6 +7,7 @@ from helpers import ABR, ARX, assert_mean, bare
 
 import spsa_opt
 from spsa_opt import evaluate, tune
+from spsa_opt._seeds import FIRST_SCORING_SEED
 
 
 class Thermostat(gym.Env):
@@ -110,7 +111,7 @@ def test_scoring_seeds_are_never_search_seeds():
     x = tune(Watched, budget=3000, seed=0, episodic=False).x
     searched, seen[:] = max(seen), []
     evaluate(Watched, x, seed=0, steps=10, episodic=False)
-    assert searched < 2**31 <= min(seen)
+    assert searched < FIRST_SCORING_SEED <= min(seen) <= max(seen) < 2**31
 
 
 @pytest.mark.parametrize(

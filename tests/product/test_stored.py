@@ -4,10 +4,11 @@ import json
 import shutil
 
 import pytest
-from helpers import ABR, ARX, ROOT, noisy_bowl
+from helpers import ABR, ARX, ROOT, bare, noisy_bowl
 
 import spsa_opt
 from spsa_opt import rl
+from spsa_opt._seeds import scoring_seeds
 
 RUNS = {
     "auto": lambda **more: spsa_opt.minimize(noisy_bowl, [0.9, 0.1], [(0, 1)] * 2, budget=400, seed=0, **more),
@@ -36,6 +37,11 @@ def test_a_comparison_opens_whole_and_its_model_acts_as_it_did(stored):
     assert len(found.runs) == 3 and before == {path: path.read_bytes() for path in before}
     trained, settings = found.runs[1], {"noise": 0.1}
     agent = rl.load(stored / "comparison" / trained["model"], ARX, settings)
-    assert spsa_opt.evaluate(ARX, agent, seed=0, runs=2, settings=settings).costs == pytest.approx(
-        trained["costs"], 1e-4
-    )
+    env, costs = bare(ARX, **settings), []
+    for seed in scoring_seeds(0, 2, wide=True):
+        obs, total = env.reset(seed=seed)[0], 0.0
+        for _ in range(64):
+            obs, reward, *_ = env.step(agent(obs))
+            total -= reward
+        costs.append(total)
+    assert costs == pytest.approx(trained["costs"], 1e-4)

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ._box import MAX_DIMENSION
+from .._parameters.box import MAX_DIMENSION
 
 
 class LinearPolicy:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._core import Stateful
+from ..._state import Stateful
 
 MAX_SHAPED = 256  # dimensions; beyond, the shape's N² cost is not paid
 WIDEST = 0.5  # of a parameter's range
@@ -15,7 +15,7 @@ class Directions(Stateful):
     """Each sweep is the rows of a cosine matrix with its columns shuffled and flipped: orthogonal, with entries
     of mean square 1, and with no need to hold the matrix."""
 
-    _saved = ("row", "angles", "signs")
+    saved = ("row", "angles", "signs")
 
     def __init__(self, size: int) -> None:
         self.size, self.row = size, 0
@@ -32,7 +32,7 @@ class Directions(Stateful):
 
 
 class Frame(Stateful):
-    _saved = ("shape", "spread", "reach", "overhang")
+    saved = ("shape", "spread", "reach", "overhang")
 
     def __init__(self, low: np.ndarray, high: np.ndarray, least: np.ndarray) -> None:
         """`least` is the shortest offset that each parameter can register."""

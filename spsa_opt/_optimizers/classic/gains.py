@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import positive, unknown
+from ..._checks import positive, unknown
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ Equation numbers are those of Bhatnagar and Prashanth.
 
 import numpy as np
 
-from .._core import Stateful
+from ..._state import Stateful
 from .gains import Gain
 
 
@@ -25,7 +25,7 @@ def projected(matrix: np.ndarray, eta: float) -> tuple[np.ndarray, np.ndarray]:
 class ExplicitNewton(Step):
     """Average the Hessian (Eq. 9), project it and solve."""
 
-    _saved: tuple[str, ...] = ("matrix",)
+    saved: tuple[str, ...] = ("matrix",)
 
     def __init__(self, size: int, c: Gain, eta: float) -> None:
         self.c, self.eta = c, eta
@@ -43,7 +43,7 @@ class ExplicitNewton(Step):
 class BetaRecursion(ExplicitNewton):
     """β tracks P⁻¹∇J without an inversion (Eq. 10, with the sign of its difference corrected)."""
 
-    _saved = ("matrix", "beta")
+    saved = ("matrix", "beta")
 
     def __init__(self, size: int, c: Gain, eta: float) -> None:
         super().__init__(size, c, eta)

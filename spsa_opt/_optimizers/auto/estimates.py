@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._core import Stateful
+from ..._state import Stateful
 
 TINY = 1e-300
 OUTLIER = 2.0  # times the usual size
@@ -21,7 +21,7 @@ class Clock(Stateful):
     """`age` stands where plain SPSA has the iteration count. It grows while successive sweeps disagree, as they
     do around an optimum, and falls back while they keep pointing one way."""
 
-    _saved = ("age", "pending", "last", "path", "square")
+    saved = ("age", "pending", "last", "path", "square")
 
     def __init__(self, size: int) -> None:
         self.age = self.square = 0.0
@@ -48,7 +48,7 @@ class Clock(Stateful):
 
 
 class Landscape(Stateful):
-    _saved = ("noise", "curvature", "slope", "gauged")
+    saved = ("noise", "curvature", "slope", "gauged")
 
     def __init__(self) -> None:
         self.noise = 0.0  # whatever a parabola cannot explain, so kinks and steps count too

@@ -4,11 +4,13 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ._auto.guard import Auto
-from ._box import Box
-from ._checks import count, unknown
-from ._classic import table
-from ._core import Optimizer, Search
+from .._checks import count, unknown
+from .._parameters.box import Box
+from .ask_tell import Optimizer
+from .auto.guard import Auto
+from .classic import table
+from .core import Core
+from .search import Search
 
 # A builder takes the box and the budget in cost samples. Its keywords are the method's options.
 BUILDERS: dict[str, Callable[..., Search]] = {"auto": Auto, **table.BUILDERS}
@@ -37,11 +39,11 @@ def build_search(method: str, box: Box, samples: int, options: Mapping[str, Any]
     return builder(box, samples, **options)
 
 
-def build_optimizer(
+def build_core(
     method: str, box: Box, samples: int, seed: Any, crn: bool, maximize: bool, options: Mapping[str, Any]
-) -> Optimizer:
+) -> Core:
     label = {"method": canonical(method), "options": dict(options)}
-    return Optimizer(build_search(method, box, samples, options), box, samples, seed, crn, maximize, label)
+    return Core(build_search(method, box, samples, options), box, samples, seed, crn, maximize, label)
 
 
 def optimizer(
@@ -66,7 +68,7 @@ def optimizer(
     array([0.25, 0.25])
     """
     box = Box(x0, bounds, integers)
-    built = build_optimizer(method, box, count("budget", budget), seed, crn, maximize, options)
+    built = build_core(method, box, count("budget", budget), seed, crn, maximize, options)
     if built.done:
         raise ValueError(f"a budget of {budget} does not pay for one iteration of {method}; raise it")
-    return built
+    return Optimizer(built)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._box import Box
-from .._core import Search
+from ..._parameters.box import Box
+from ..search import Search
 from .averaging import Averaging
 from .estimators import Estimator
 from .gains import Gain
@@ -37,7 +37,7 @@ class Composed(Search):
     first: int  # the paper's index for the first update
     long_lived: bool
 
-    _saved = ("theta", "n", "d", "informed", "level", "averaging", "step")
+    saved = ("theta", "n", "d", "informed", "level", "averaging", "step")
 
     def __post_init__(self) -> None:
         self.theta = self.box.start.copy()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import unknown
+from .._checks import unknown
 
 MAX_DIMENSION = 1_000_000
 

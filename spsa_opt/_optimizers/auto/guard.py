@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._box import Box
-from .._core import Search
+from ..._parameters.box import Box
+from ..search import Search
 from .descent import Descent
 
 CHECK_SHARE = 0.06  # of the budget, at most
@@ -17,7 +17,7 @@ class Auto(Search):
     """A start that was already good can be made worse by a few noisy steps. So the answer races the start and the
     point halfway, on shared seeds. A clear win ends the race, and the search gets the rest of the budget."""
 
-    _saved = ("descent", "racing", "cleared", "failures_seen", "raced", "answer_fails", "rounds", "totals", "squares")
+    saved = ("descent", "racing", "cleared", "failures_seen", "raced", "answer_fails", "rounds", "totals", "squares")
 
     def __init__(self, box: Box, samples: int) -> None:
         self.start, self.descent = box.start, Descent(box, samples)

@@ -9,10 +9,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
-from .._box import Box
 from .._checks import unknown
 from .._files import plain
-from .._linear import LinearPolicy
+from .._parameters.box import Box
+from .._policies.linear import LinearPolicy
 from .player import Player, time_limits
 
 # Wrappers that change neither observations nor rewards. Any other one rules out the compiled paths.

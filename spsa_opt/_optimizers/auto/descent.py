@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._box import Box
-from .._core import Search
+from ..._parameters.box import Box
+from ..search import Search
 from .estimates import TINY, Clock, Landscape, blend
 from .frame import WIDEST, Directions, Frame
 
@@ -22,7 +22,7 @@ FAILURES_TO_RETREAT = 4  # pairs in a row
 
 
 class Descent(Search):
-    _saved = (
+    saved = (
         *("directions", "frame", "landscape", "clock", "level", "z", "average", "haven", "width", "pull"),
         *("owed", "failures", "budget", "integers_fixed", "block", "offsets", "probes", "resting"),
     )

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._box import Box
-from .loop import Measurer
+from .._parameters.box import Box
+from .measurer import Measurer, final_reserve
 
 
 def takes_seed(f: Callable[..., Any], positional: int = 1) -> bool:
@@ -39,7 +39,7 @@ class FunctionMeasurer(Measurer):
     ) -> None:
         self.f, self.args, self.box, self.executor = f, args, box, executor
         self.seeded = takes_seed(f, 1 + len(args))
-        self.reserve = min(20, max(1, budget // 200))
+        self.reserve = min(40, max(1, final_reserve(budget, 1)))
         self.limit = budget - self.reserve
 
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
@@ -59,6 +59,8 @@ class FunctionMeasurer(Measurer):
                 self.spent += sum(not future.cancel() for future in futures)
         return np.array(costs).reshape(samples, -1).T
 
-    def final(self, x: np.ndarray, budget: int, seed: int) -> np.ndarray:
-        samples = min(self.reserve, budget - self.spent)
-        return self.measure(x[None], samples, lambda: seed + np.arange(samples)[None])[0] if samples else np.zeros(0)
+    def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:
+        left = min(self.reserve, budget - self.spent)
+        points = points[: max(1, left)]
+        shared = np.tile(seeds[: left // len(points)], (len(points), 1))
+        return self.measure(points, shared.shape[1], lambda: shared) if left else np.zeros((1, 0))

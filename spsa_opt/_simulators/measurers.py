@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .loop import Measurer, OutOfBudget
+from .measurer import FINAL_SHARE, Measurer, OutOfBudget
 from .simulations import Simulations
 
-FINAL_SHARE = 0.01  # of the budget, kept to measure the final θ
 LEAST_WINDOWS = 60
 
 
 class EpisodeMeasurer(Measurer):
     """A sample is one episode's total cost."""
 
-    _saved = ("spent", "length")
+    saved = ("spent", "length")
 
     def __init__(self, simulations: Simulations, budget: int) -> None:
         self.simulations, self.horizon = simulations, simulations.system.horizon
@@ -45,9 +44,9 @@ class EpisodeMeasurer(Measurer):
                 costs += totals.tolist()
         return np.array(costs)
 
-    def final(self, x: np.ndarray, budget: int, seed: int) -> np.ndarray:
+    def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:
         episodes = min(100, int((budget - max(self.limit, self.spent)) / self.length))
-        return self._episodes(np.tile(x, (episodes, 1)), list(range(seed, seed + episodes)), budget)
+        return self._episodes(np.tile(points[0], (episodes, 1)), seeds[:episodes], budget)[None]
 
 
 class ContinuingMeasurer(Measurer):
@@ -55,12 +54,12 @@ class ContinuingMeasurer(Measurer):
         self.simulations = simulations
         self.limit = budget - int(FINAL_SHARE * budget)
 
-    def final(self, x: np.ndarray, budget: int, seed: int) -> np.ndarray:
+    def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:
         steps = budget - max(self.limit, self.spent)
         if steps <= 2 * self.simulations.system.warmup:
-            return np.zeros(0)
+            return np.zeros((1, 0))
         self.spent += steps
-        return self.simulations.afresh(x[None], [seed], steps, self.simulations.system.warmup)[0]
+        return self.simulations.afresh(points[:1], seeds[:1], steps, self.simulations.system.warmup)[0][None]
 
 
 class WindowMeasurer(ContinuingMeasurer):
@@ -86,7 +85,7 @@ class WindowMeasurer(ContinuingMeasurer):
 class LiveMeasurer(ContinuingMeasurer):
     """A sample is one step's cost, from simulations that live on across updates as in the two-timescale papers."""
 
-    _saved = ("spent", "copies")
+    saved = ("spent", "copies")
     repeatable = False
     copies = 0
 
@@ -100,19 +99,19 @@ class LiveMeasurer(ContinuingMeasurer):
         arrays = self.simulations.batch(self.copies).arrays() if self.copies else {}
         return {f"simulations.{name}": array for name, array in arrays.items()}
 
-    def export(self) -> dict[str, Any]:
-        return super().export() | self._arrays()
+    def export_state(self, prefix: str) -> dict[str, Any]:
+        return super().export_state(prefix) | self._arrays()
 
-    def restore(self, stored: Mapping[str, Any]) -> None:
-        super().restore(stored)
+    def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
+        super().import_state(prefix, stored)
         for key, array in self._arrays().items():
             array[...] = stored[key]
 
-    def final(self, x: np.ndarray, budget: int, seed: int) -> np.ndarray:
+    def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:
         # On simulations of its own, so that a checkpoint written after this still holds the live ones.
         live = self.simulations
         self.simulations = Simulations(live.system, live.present)
         try:
-            return super().final(x, budget, seed)
+            return super().final(points, budget, seeds)
         finally:
             self.simulations = live

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import positive, unknown
+from ..._checks import positive, unknown
 
 Perturbation = Callable[[np.random.Generator, int, int], np.ndarray]
 

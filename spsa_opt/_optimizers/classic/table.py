@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._box import Box
-from .._checks import count, positive
+from ..._checks import count, positive
+from ..._parameters.box import Box
 from . import estimators as est
 from . import perturbations as pert
 from .averaging import GrowingWindows, RunningAverage, Single

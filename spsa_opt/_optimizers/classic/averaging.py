@@ -8,7 +8,7 @@ import functools
 
 import numpy as np
 
-from .._core import Stateful
+from ..._state import Stateful
 from .gains import Gain
 
 
@@ -36,7 +36,7 @@ class GrowingWindows(Averaging):
     With n(0) = 1 and b(0) = 1 the windows end at 4, 12, 23, ... A long one is taken in pieces.
     """
 
-    _saved = ("j", "owed", "sums", "weights")
+    saved = ("j", "owed", "sums", "weights")
 
     def __init__(self, a: Gain, b: Gain) -> None:
         self.a, self.b = a, b
@@ -69,7 +69,7 @@ def _countdown(length: int) -> np.ndarray:
 class RunningAverage(Averaging):
     """Type 2: Z += b(n) (h - Z) for L samples. The update then uses these Z, gathered under its own Δ."""
 
-    _saved = ("length", "z", "taken")
+    saved = ("length", "z", "taken")
 
     def __init__(self, b: Gain, length: int, first: int = 0) -> None:
         self.b, self.length, self.first = b, length, first

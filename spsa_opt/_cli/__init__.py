@@ -1,0 +1,32 @@
+"""The `spsa` command."""
+
+import sys
+import warnings
+
+import typer
+
+from .compare import compare_command, report_command
+from .listing import list_command
+from .tune import tune_command
+
+app = typer.Typer(
+    help="Tune a simulator's policy with SPSA, and compare it with deep RL on the same budget.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command("list")(list_command)
+app.command("tune")(tune_command)
+app.command("compare")(compare_command)
+app.command("report")(report_command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # θ must not crash a terminal that cannot show it
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        app()
+    except (ValueError, TypeError, OSError, ImportError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,58 @@
+"""Options, parsing and printing that the subcommands share."""
+
+import contextlib
+import json
+import re
+import sys
+import tomllib
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any
+
+import typer
+
+from .._files import plain
+
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the env. May be repeated.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+BUDGET = "Env steps for one run, over all its parallel simulations; 3e5 will do."
+
+
+def format_theta(params: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in params.items())
+
+
+def print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(plain(content), indent=2))
+
+
+def pairs(entries: list[str] | None) -> dict[str, Any]:
+    for entry in entries or []:
+        if "=" not in entry:
+            raise ValueError(f"write a setting or option as key=value, got {entry!r}")
+    return {key.strip(): parse_value(text) for key, _, text in (entry.partition("=") for entry in entries or [])}
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or a list with round brackets or none; anything else is text."""
+    tidy = text.strip().replace("(", "[").replace(")", "]")
+    tidy = re.sub(r"(?<![\w.])\.(?=\d)", "0.", tidy.lower() if tidy.lower() in ("true", "false") else tidy)
+    for candidate in (tidy, f"[{tidy}]") if tidy else ():
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(f"value = {candidate}")["value"]
+    return text
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar on a terminal, and nothing in a pipe."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    shown = sys.stderr.isatty() and sys.stdout.isatty()
+    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not shown) as progress:
+        task = progress.add_task(escape(label), total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)

@@ -1,0 +1,1 @@
+"""The ask/tell core and the methods that it drives."""

@@ -1,0 +1,1 @@
+"""What is searched: names, shapes, scales, bounds and constraints."""

@@ -1,0 +1,1 @@
+"""Policies for any env, and controllers that act alone."""
