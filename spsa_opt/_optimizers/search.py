@@ -5,9 +5,23 @@ import numpy as np
 from .._state import Stateful
 
 
+def halves(count: int, first: int = 0) -> np.ndarray:
+    """The pairs in `count` plus points followed by as many minus points, from row `first` on."""
+    return first + np.arange(2 * count).reshape(2, count).T
+
+
 class Search(Stateful):
     long_lived = False  # True if each point's simulation should live on from one request to the next
     level = float("nan")  # the latest estimate of the cost near x
+    takes_differences = False  # True if it can work with `relative` set
+    # Set by the core. `learn` then gets +d/2 and -d/2 for each pair, and NaN, which is no failure, for other rows.
+    relative = False
+    drifting = False  # set by the core if the cost changes as the run goes on, so that old costs mislead
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """The rows of the last `propose` that are compared, as k × 2 indices. No row is in two pairs."""
+        return halves(0)
 
     @property
     def x(self) -> np.ndarray:

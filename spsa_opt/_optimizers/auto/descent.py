@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._parameters.box import Box
-from ..search import Search
+from ..search import Search, halves
 from .estimates import TINY, Clock, Landscape, blend
 from .frame import WIDEST, Directions, Frame
 
@@ -53,6 +53,11 @@ class Descent(Search):
         z, low, high = self.average, self.frame.low, self.frame.high
         z = np.where(self.resting > RESTING, np.where(z - low < high - z, low - 1e-12, high + 1e-12), z)
         return self.points(z[None])[0]
+
+    @property
+    def pairs(self) -> np.ndarray:
+        full = len(self.block)
+        return np.concatenate([halves(full), halves(len(self.probes) // 2 - full, 2 * full)])
 
     def points(self, z: np.ndarray) -> np.ndarray:
         if self.size == self.box.size:

@@ -18,6 +18,7 @@ class Auto(Search):
     point halfway, on shared seeds. A clear win ends the race, and the search gets the rest of the budget."""
 
     saved = ("descent", "racing", "cleared", "failures_seen", "raced", "answer_fails", "rounds", "totals", "squares")
+    takes_differences = True
 
     def __init__(self, box: Box, samples: int) -> None:
         self.start, self.descent = box.start, Descent(box, samples)
@@ -36,6 +37,10 @@ class Auto(Search):
         if self.totals[0] <= 0:
             return self.descent.x
         return self.start + SHARES_OF_THE_WAY[self.totals.argmin()] * (self.descent.x - self.start)
+
+    @property
+    def pairs(self) -> np.ndarray:
+        return np.array([[0, 2]]) if self.racing else self.descent.pairs
 
     @property
     def level(self) -> float:  # type: ignore[override]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._parameters.box import Box
-from ..search import Search
+from ..search import Search, halves
 from .averaging import Averaging
 from .estimators import Estimator
 from .gains import Gain
@@ -48,6 +48,14 @@ class Composed(Search):
     @property
     def x(self) -> np.ndarray:
         return self.theta
+
+    @property
+    def takes_differences(self) -> bool:  # type: ignore[override]
+        return self.estimator.paired
+
+    @property
+    def pairs(self) -> np.ndarray:
+        return halves(self.estimator.simulations(self.box.size) // 2 if self.estimator.paired else 0)
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         if self.d is None:

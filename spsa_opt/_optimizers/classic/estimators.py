@@ -12,6 +12,7 @@ import numpy as np
 class Estimator:
     draws = 1  # perturbations an iteration
     forward = False  # True if it only looks forward along the axes, and must turn round at an upper bound
+    paired = False  # True if it uses only the differences between the two halves of its offsets
 
     def simulations(self, size: int) -> int:
         return len(self.offsets(np.ones((self.draws, 1))))
@@ -31,6 +32,7 @@ class TwoSided(Estimator):
     """Spall's estimate, averaged over `draws` pairs."""
 
     draws: int = 1
+    paired = True
 
     def offsets(self, d: np.ndarray) -> np.ndarray:
         return np.concatenate([d, -d])
@@ -67,7 +69,7 @@ class ForwardDifferences(Estimator):
 class OneCoordinate(Estimator):
     """Two simulations, along the one axis that d picks: Eq. 3.4 of the same paper."""
 
-    forward = True
+    forward = paired = True
 
     def offsets(self, d: np.ndarray) -> np.ndarray:
         return np.concatenate([0 * d, d])
@@ -78,6 +80,8 @@ class OneCoordinate(Estimator):
 
 class CentralDifferences(Estimator):
     """Kiefer and Wolfowitz: 2N simulations."""
+
+    paired = True
 
     def simulations(self, size: int) -> int:
         return 2 * size
