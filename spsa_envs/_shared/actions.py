@@ -1,14 +1,21 @@
-"""The gate between a caller's action and a kernel, which checks nothing."""
+"""The gate between a caller's action and a kernel."""
 
-import math
 import reprlib
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
+ActionSpace = spaces.Box | spaces.MultiDiscrete
 
-def checked_actions(space: spaces.Space[Any], action: Any, shape: tuple[int, ...]) -> np.ndarray:
+
+def action_edges(space: ActionSpace) -> np.ndarray:
+    """The least and the greatest of each entry that a kernel can take."""
+    if isinstance(space, spaces.MultiDiscrete):
+        return np.array([0 * space.nvec, space.nvec - 1], np.int64)
+    return np.outer([-1, 1], np.full(space.shape, np.finfo(np.float32).max)).astype(np.float32)
+
+
+def checked_actions(space: ActionSpace, action: object, shape: tuple[int, ...]) -> np.ndarray:
     """A fresh array of the space's dtype. Box actions beyond [-1, 1] are clipped; bad phases are refused."""
     try:
         values = np.array(action, order="C")
@@ -29,8 +36,6 @@ def checked_actions(space: spaces.Space[Any], action: Any, shape: tuple[int, ...
                 f"got {values[where]}"
             )
         return values.astype(np.int64, copy=False)
-    # A NumPy reduction on a handful of numbers takes longer than the whole step.
-    finite = all(map(math.isfinite, values.ravel().tolist())) if values.size < 32 else np.isfinite(values).all()
-    if not finite:
+    if not np.isfinite(values).all():
         raise ValueError(f"the action must be finite, got {values[~np.isfinite(values)][0]}")
     return values if values.dtype == np.float32 else values.astype(np.float64).clip(-1, 1).astype(np.float32)

@@ -1,78 +1,131 @@
 """Copies of one system, held in arrays and moved by its kernel."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from . import checks
-from .kernel import specialised
-
-if TYPE_CHECKING:
-    from .env import SystemEnv
+from .actions import ActionSpace, action_edges, checked_actions
+from .jit import Entries
+from .loops import Fields, reset_loop, rollout_loop, step_loop
+from .policy import Policy
 
 MAX_BYTES = 4 * 2**30
 MAX_COPIES = 1_000_000
+MAX_COSTS = 500_000_000  # in one rollout: 4 GB
+
+
+@dataclass(frozen=True)
+class System:
+    """All that a batch needs to know of an env. None of it changes."""
+
+    kernel: str  #: the kernel module's name
+    model: Fields
+    no_state: Fields  #: the state of zero copies, for its shapes and types
+    observation_space: spaces.Box
+    action_space: ActionSpace
+    policies: Mapping[str, Policy]
+    info_keys: tuple[str, ...]
+    graded_by: Policy | None  #: the policy whose θ the kernel reads from `state.theta`
+    entries: Entries = field(default_factory=Entries)  # batches of any size have the same argument types
 
 
 class Batch:
-    """The state behind an env (one copy), a vector env, or an optimizer's parallel simulations."""
+    """The state behind an env (one copy) or a vector env."""
 
-    def __init__(self, system: "SystemEnv", copies: int) -> None:
-        copies = checks.integer("the number of copies", copies, 1, MAX_COPIES)
-        if copies > 1:
-            needed = copies * sum(array.nbytes for array in system._allocate(1))
-            if needed > MAX_BYTES:
-                raise ValueError(f"{copies:,} copies need {needed / 2**30:.0f} GiB; the limit is 4 GiB, so use fewer")
-        self.kernel, self.model, self.policy = system._kernel, system._model, system.policy
-        self.state = system._allocate(copies)
+    def __init__(self, system: System, copies: int) -> None:
+        self.copies = copies = checks.integer("the number of copies", copies, 1, MAX_COPIES)
+        needed = copies * sum(array.itemsize * math.prod(array.shape[1:]) for array in system.no_state)
+        if copies > 1 and needed > MAX_BYTES:
+            raise ValueError(f"{copies:,} copies need {needed / 2**30:.0f} GiB; the limit is 4 GiB, so use fewer")
+        self.system = system
+        self.state = type(system.no_state)(*(np.zeros((copies, *a.shape[1:]), a.dtype) for a in system.no_state))
         self.obs = np.zeros((copies, *system.observation_space.shape), np.float32)
-        self.costs = np.zeros(copies)
+        self.results = np.zeros((1 + len(system.info_keys), copies))  # the last step's rewards, then its info
         self.done = np.ones(copies, np.bool_)  # terminated, or never reset
-        self._action = system.policy._action.copy()
-        # Every batch of one env has the same argument types, so they share the machine code found for them.
-        self._entries: dict[str, Callable[..., None]] = system._batch._entries if hasattr(system, "_batch") else {}
+        self._actions = np.zeros((copies, *system.action_space.shape), system.action_space.dtype)
+        self._edges = action_edges(system.action_space)
+        self._default = next(iter(system.policies.values()))
 
-    def restart(self, rows: np.ndarray, generators: Sequence[np.random.Generator]) -> None:
-        self._restart(rows, [generator.bit_generator.random_raw() for generator in generators])
+    def policy(self, name: str | None) -> Policy:
+        policies = self.system.policies
+        return self._default if name is None else policies[checks.choice("policy", name, list(policies))]
 
-    def reset(self, seeds: Sequence[int]) -> None:
-        """Put copy i where `env.reset(seed=seeds[i])` would."""
-        keys = {seed: np.random.PCG64(seed).random_raw() for seed in set(seeds)}
-        self._restart(np.arange(len(self.done)), [keys[seed] for seed in seeds])
+    def grading(self, options: Mapping[str, ArrayLike] | None) -> np.ndarray | None:
+        """The θ in a reset's options, a row for each copy, for a system whose cost is graded by one."""
+        policy = self.system.graded_by
+        if policy is None or not options or "theta" not in options:
+            return None
+        if np.ndim(options["theta"]) == 2:
+            return policy.checked(options["theta"], self.copies)
+        return np.tile(policy.checked(options["theta"]), (self.copies, 1))
 
-    def _restart(self, rows: np.ndarray, keys: list[Any]) -> None:
-        everything = len(rows) == len(self.done)
+    def restart(self, rows: np.ndarray, keys: Sequence[int], grading: np.ndarray | None = None) -> None:
+        """Start these copies afresh, each with its streams made from one 64-bit key."""
+        system = self.system
         for array in self.state:
-            if everything:
+            if len(rows) == self.copies:
                 array.fill(0)
             else:
                 array[rows] = 0
-        self.kernel.reset(self.model, self.state, rows, np.array(keys, np.uint64), self.obs, self.done)
+        arguments = system.model, self.state, rows, np.array(keys, np.uint64), self.obs, self.done
+        (system.entries.get("reset") or system.entries.find("reset", reset_loop(system.kernel), arguments))(*arguments)
+        if grading is not None:
+            self.state.theta[rows] = grading[rows]
 
-    def step(self, actions: np.ndarray) -> None:
-        """`actions` must come from `checked_actions`: its type is not looked at again."""
-        self._call("step", actions, self.obs, self.costs, self.done)
+    def step(self, actions: object, shape: tuple[int, ...]) -> None:
+        """Actions of the right type and shape are checked in the kernel, where that costs next to nothing."""
+        system, own = self.system, self._actions
+        usual = type(actions) is np.ndarray and actions.dtype == own.dtype and actions.shape == shape
+        own[...] = actions if usual else checked_actions(system.action_space, actions, shape)
+        arguments = system.model, self.state, own, self._edges, self.obs, self.results, self.done
+        step = system.entries.get("step") or system.entries.find("step", step_loop(system.kernel), arguments)
+        if not step(*arguments):
+            checked_actions(system.action_space, actions, shape)  # raises
 
-    def _call(self, entry: str, *arrays: np.ndarray) -> None:
-        if entry not in self._entries:
-            self._entries[entry] = specialised(getattr(self.kernel, entry), (self.model, self.state, *arrays))
-        self._entries[entry](self.model, self.state, *arrays)
+    def checked_steps(self, steps: int) -> int:
+        most = MAX_COSTS // self.copies
+        return steps if type(steps) is int and 0 <= steps <= most else checks.integer("steps", steps, 0, most)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_entries": {}}
-
-    def rollout(self, thetas: ArrayLike, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    def rollout(self, policy: Policy, thetas: ArrayLike, steps: int) -> tuple[np.ndarray, np.ndarray]:
         """Run copy i under thetas[i]. Returns costs (copies × steps, zero after termination) and step counts."""
-        thetas = self.policy._checked(thetas, len(self.done))
-        if hasattr(self.state, "theta"):  # a system whose cost is graded by θ
-            self.state.theta[:] = thetas
-        costs = np.zeros((len(self.done), steps))
-        taken = np.zeros(len(self.done), np.int64)
-        self._call("rollout", thetas, self._action, self.obs, costs, taken, self.done)
+        system, thetas = self.system, np.array(thetas, np.float64, order="C")
+        if policy is system.graded_by:
+            self.state.theta[:] = policy.checked(thetas, self.copies)
+        elif thetas.shape != (self.copies, len(policy.names)):
+            policy.checked(thetas, self.copies)  # raises
+        costs, taken = np.zeros((self.copies, self.checked_steps(steps))), np.zeros(self.copies, np.int64)
+        arguments = (
+            *(system.model, self.state, policy.constants, thetas, policy.edges),
+            *(self._actions, self.obs, costs, taken, self.done),
+        )
+        name, entries = policy.rule.name, system.entries
+        run = entries.get(name) or entries.find(name, rollout_loop(system.kernel, policy.rule.decide), arguments)
+        if not run(*arguments):
+            policy.checked(thetas, self.copies)  # raises
         return costs, taken
 
+    def one(self, i: int) -> Fields:
+        """Copy i's state, with no batch axis."""
+        return type(self.state)(*(array[i] for array in self.state))
+
     def arrays(self) -> dict[str, np.ndarray]:
-        """Everything that changes, by reference: read it to save the batch, fill it to restore one."""
+        """Everything that changes, by reference."""
         return {**self.state._asdict(), "obs": self.obs, "done": self.done}
+
+    def restore(self, state: Mapping[str, np.ndarray], *, batched: bool) -> None:
+        arrays = self.arrays()
+        given = {key: np.asarray(value) for key, value in checks.table("the state", state, list(arrays)).items()}
+        for key, array in arrays.items():
+            shape, value = array.shape if batched else array.shape[1:], given[key]
+            if value.shape != shape or not np.can_cast(value.dtype, array.dtype, "equiv"):
+                raise ValueError(
+                    f"the state's {key} must be {array.dtype} of shape {shape}, got {value.dtype} of shape "
+                    f"{value.shape}; take it from get_state() of an env with the same settings"
+                )
+        for key, array in arrays.items():
+            array[...] = given[key]

@@ -5,10 +5,11 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 Settings = TypeVar("Settings")
 
@@ -84,3 +85,17 @@ def probability_matrix(
             wanted = "at most 1" if substochastic else "1"
             raise ValueError(f"{name} is not stochastic: row {i} sums to {total:g}, and must sum to {wanted}")
     return rows
+
+
+def table(name: str, value: object, keys: Sequence[str]) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping) or value.keys() != set(keys):
+        found = list(value) if isinstance(value, Mapping) else value
+        raise ValueError(f"{name} must hold exactly {', '.join(keys)}; got {reprlib.repr(found)}")
+    return value
+
+
+def observation(obs: ArrayLike, size: int) -> np.ndarray:
+    values = np.array(obs, np.float32)
+    if values.shape != (size,):
+        raise ValueError(f"the observation must have shape {(size,)}, got {values.shape}")
+    return values

@@ -1,7 +1,8 @@
 """The available-bit-rate node."""
 
+from .._shared.env import vector_maker
 from ._env import ABREnv
 
 __all__ = ["ABREnv"]
 
-_make_vector = ABREnv._make_vector
+_make_vector = vector_maker(ABREnv)

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._shared.env import Controller, SystemEnv, float_box, unit_box
+from .._shared.env import Behaviour, Controller, SystemEnv, float_box, unit_box
 from .._shared.kernel import to_action
+from .._shared.policy import Policy
 from . import _kernel as kernel
+from . import _rules as rules
 from ._settings import ABRSettings
 
 if TYPE_CHECKING:
@@ -55,9 +57,11 @@ class ABREnv(SystemEnv):
 
     _settings_type = ABRSettings
     _kernel_module = kernel.__name__
+    _rules = (rules.LEVELS,)
+    best_policy = "levels"
     settings: ABRSettings
 
-    def _build(self) -> dict[str, Any]:
+    def _build(self) -> list[Policy]:
         s = self.settings
         low, high = s.rate_range
         slices = math.ceil(s._event_rate * s.period / SLICE_EVENTS)
@@ -82,7 +86,6 @@ class ABREnv(SystemEnv):
             np.array(s.background_rates),
             np.cumsum(s.background_transitions, axis=1),
             s._lags,
-            s._cuts,
         )
         self._in_flight = math.ceil(s._lags.max() / s._periods)
         self.action_space = unit_box(1)
@@ -103,7 +106,12 @@ class ABREnv(SystemEnv):
             ceiling.append(s.target_range[1])
             top.append(s.target_range[1])
             initial.append(sum(s.target_range) / 2)
-        return {"names": names, "box": (floor, top), "limits": (floor, ceiling), "initial": initial}
+        fixed, spaces = rules.Levels(low, high, s._cuts), (self.observation_space, self.action_space)
+        return [
+            Policy(
+                rules.LEVELS, fixed, *spaces, names=names, box=(floor, top), limits=(floor, ceiling), initial=initial
+            )
+        ]
 
     def _allocate(self, copies: int) -> kernel.ABRState:
         return kernel.ABRState(
@@ -146,13 +154,13 @@ class ABREnv(SystemEnv):
     def _open_loop(self, obs: np.ndarray) -> np.ndarray:
         return np.array([to_action(self._best_constant_rate, *self.settings.rate_range)], np.float32)
 
-    def _optima(self) -> dict[str, float]:
+    def optima(self) -> dict[str, float]:
         try:
             return {"best θ": self.exact.best_theta()[1], "best policy": self.exact.best_policy()[1]}
         except ValueError:  # the solver's refusal: nothing exact is known for these settings
             return {}
 
-    def _behaviour(self, obs: np.ndarray, actions: np.ndarray) -> tuple[str, np.ndarray, str, np.ndarray]:
+    def behaviour(self, obs: np.ndarray, actions: np.ndarray) -> Behaviour:
         shown = obs[:, 0] <= self.settings._free_range[1] + 2 * self._model.reach
         rates = np.interp(actions[shown, 0], (-1, 1), self.settings.rate_range)
         return "queue length", obs[shown, 0], "source rate", rates

@@ -41,7 +41,7 @@ class ABRSolver:
 
     def measures(self, theta: ArrayLike) -> dict[str, Any]:
         """The long-run values of `env.measures()`, `lost` aside. Throughput is the rate offered."""
-        theta = self._policy._checked(theta)
+        theta = self._policy.checked(theta)
         cuts = self._s._cuts
         if self._s.target_range is not None:
             cuts[1] = max(cuts[0], math.floor(theta[-1]) - 1)

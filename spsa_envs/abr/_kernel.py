@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.kernel import from_action, jitable, to_action, uniform
+from .._shared.kernel import from_action, jitable, uniform
 
 CLOCK, MARKS, BACKGROUND = range(3)  # streams
 QUEUE, STEPS, BACKGROUND_STATE, LOST, IN_BAND, IDLE = range(6)  # counts
@@ -36,7 +36,6 @@ class ABRModel(NamedTuple):
     background_rates: np.ndarray
     background_cdf: np.ndarray
     lags: np.ndarray
-    cuts: np.ndarray
 
 
 class ABRState(NamedTuple):
@@ -116,13 +115,3 @@ def observe(model: ABRModel, state: ABRState, i: int, obs: np.ndarray) -> None:
     obs[2] = model.background_rates[state.counts[i, BACKGROUND_STATE]]
     for age in range(len(obs) - 3):
         obs[3 + age] = state.commands[i, age]
-
-
-@jitable
-def decide(model: ABRModel, theta: np.ndarray, obs: np.ndarray, action: np.ndarray) -> None:
-    level = 0
-    for k in range(len(model.cuts)):
-        level += obs[0] > model.cuts[k]
-    if len(theta) > len(model.cuts) + 1 and level == 2 and obs[0] < np.floor(theta[-1]):  # Eq. 4.1
-        level = 1
-    action[0] = to_action(theta[level], model.rate_low, model.rate_high)

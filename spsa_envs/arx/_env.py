@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._shared.env import SystemEnv, float_box, unit_box
+from .._shared.env import Behaviour, SystemEnv, float_box, unit_box
+from .._shared.policy import Policy
 from . import _kernel as kernel
+from . import _rules as rules
 from ._settings import ARXSettings
 
 if TYPE_CHECKING:
@@ -45,22 +47,25 @@ class ARXEnv(SystemEnv):
 
     _settings_type = ARXSettings
     _kernel_module = kernel.__name__
+    _rules = (rules.PERIODIC,)
+    best_policy = "periodic"
     settings: ARXSettings
     episodic = True
 
-    def _build(self) -> dict[str, Any]:
+    def _build(self) -> list[Policy]:
         s = self.settings
         order, (first, last) = len(s.coefficients), s.window
         self._model = kernel.ARXModel(
             first, last, s.period, s.noise, s.power_weight, s.input_limit, np.array(s.coefficients)
         )
-        self._episode_steps = last
+        self.episode_steps = self._episode_steps = last
         output = s._output_bound()
         bounds = [output] * order + [1 + output * math.sqrt(last)] * (order * (order + 1) // 2)
         self.action_space = unit_box(1)
         self.observation_space = float_box([0, *np.negative(bounds)], [last, *bounds])
         names = [f"u{t + 1}" for t in range(s.period)]
-        return {"names": names, "box": (-s.input_limit, s.input_limit), "initial": 1.0}
+        fixed, spaces = rules.Inputs(s.input_limit), (self.observation_space, self.action_space)
+        return [Policy(rules.PERIODIC, fixed, *spaces, names=names, box=(-s.input_limit, s.input_limit), initial=1.0)]
 
     def _allocate(self, copies: int) -> kernel.ARXState:
         order = len(self.settings.coefficients)
@@ -81,7 +86,7 @@ class ARXEnv(SystemEnv):
             "outputs": outputs.tolist(),
         }
 
-    def _behaviour(self, obs: np.ndarray, actions: np.ndarray) -> tuple[str, np.ndarray, str, np.ndarray]:
+    def behaviour(self, obs: np.ndarray, actions: np.ndarray) -> Behaviour:
         return "step", obs[:, 0] + 1, "input", actions[:, 0] * self.settings.input_limit
 
     def _draw(self, state: kernel.ARXState, figure: "Figure") -> None:

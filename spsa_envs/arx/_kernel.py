@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.kernel import from_action, jitable, to_action, uniform
+from .._shared.kernel import from_action, jitable, uniform
 
 EXACT, RIDGED = range(2)  # factors of M and of M + I
 INPUT, OUTPUT, PAID = range(3)  # record, by step
@@ -92,8 +92,3 @@ def observe(model: ARXModel, state: ARXState, i: int, obs: np.ndarray) -> None:
         for k in range(j, order):
             obs[slot] = state.factors[i, RIDGED, j, k]
             slot += 1
-
-
-@jitable
-def decide(model: ARXModel, theta: np.ndarray, obs: np.ndarray, action: np.ndarray) -> None:
-    action[0] = to_action(theta[int(obs[0]) % model.period], -model.limit, model.limit)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._shared.env import SystemEnv, float_box, unit_box
+from .._shared.env import Behaviour, SystemEnv, float_box, unit_box
+from .._shared.policy import Policy
 from . import _kernel as kernel
+from . import _rules as rules
 from ._exact import JacksonSolver
 from ._settings import QueueNetworkSettings
 
@@ -48,9 +50,11 @@ class QueueNetworkEnv(SystemEnv):
 
     _settings_type = QueueNetworkSettings
     _kernel_module = kernel.__name__
+    _rules = (rules.SETTINGS,)
+    best_policy = "settings"
     settings: QueueNetworkSettings
 
-    def _build(self) -> dict[str, Any]:
+    def _build(self) -> list[Policy]:
         s = self.settings
         nodes, flows = len(s.arrival_rates), s._flows
         low, high = s.setting_range
@@ -72,7 +76,8 @@ class QueueNetworkEnv(SystemEnv):
         self.action_space = unit_box(s.dimension)
         self.observation_space = float_box([0] * nodes, [kernel.MAX_OBSERVED] * nodes)
         names = [f"node{node + 1}_{j + 1}" for node in range(nodes) for j in range(s.dimension // nodes)]
-        return {"names": names, "box": (low, high), "initial": s.start}
+        fixed, spaces = rules.SettingRange(low, high), (self.observation_space, self.action_space)
+        return [Policy(rules.SETTINGS, fixed, *spaces, names=names, box=(low, high), initial=s.start)]
 
     def _check_load(self) -> float:
         """The highest load under the best θ."""
@@ -122,10 +127,10 @@ class QueueNetworkEnv(SystemEnv):
         """The exact solver, for exponential service: `cost(θ)` and `best_theta()`."""
         return JacksonSolver(self.settings, self.policy)
 
-    def _optima(self) -> dict[str, float]:
+    def optima(self) -> dict[str, float]:
         return {"best θ": self.exact.best_theta()[1]} if self.settings.service == "exponential" else {}
 
-    def _behaviour(self, obs: np.ndarray, actions: np.ndarray) -> tuple[str, np.ndarray, str, np.ndarray]:
+    def behaviour(self, obs: np.ndarray, actions: np.ndarray) -> Behaviour:
         off = np.abs(np.interp(actions, (-1, 1), self.settings.setting_range) - self.settings.target)
         index = np.broadcast_to(np.arange(1, off.shape[1] + 1), off.shape)
         return "setting", index.ravel(), "distance from its target", off.ravel()

@@ -16,7 +16,7 @@ class JacksonSolver:
         self._s, self._policy = settings, policy
 
     def cost(self, theta: ArrayLike) -> float:
-        service = self._s._mean_service(self._policy._checked(theta))
+        service = self._s._mean_service(self._policy.checked(theta))
         load = self._s._flows * service
         if load.max() >= 1:
             raise ValueError(f"θ overloads node {load.argmax() + 1}: its load is {load.max():.3g}")

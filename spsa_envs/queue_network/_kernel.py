@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._shared.kernel import exponential, from_action, jitable, to_action, uniform
+from .._shared.kernel import exponential, from_action, jitable, uniform
 
 ARRIVALS, SERVICE, ROUTING = range(3)  # each node's streams
 TO_ARRIVAL, TO_DEPARTURE, SCALE, WAITED = range(4)  # clocks, by node
@@ -137,9 +137,3 @@ MAX_OBSERVED = 2.0**24
 def observe(model: QueueModel, state: QueueState, i: int, obs: np.ndarray) -> None:
     for node in range(len(obs)):
         obs[node] = min(state.counts[i, node, PRESENT], MAX_OBSERVED)
-
-
-@jitable
-def decide(model: QueueModel, theta: np.ndarray, obs: np.ndarray, action: np.ndarray) -> None:
-    for j in range(len(theta)):
-        action[j] = to_action(theta[j], model.low, model.high)

@@ -1,7 +1,8 @@
 """Signal control on a road network."""
 
+from .._shared.env import vector_maker
 from ._env import TrafficEnv
 
 __all__ = ["TrafficEnv"]
 
-_make_vector = TrafficEnv._make_vector
+_make_vector = vector_maker(TrafficEnv)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium import spaces
 
-from .._shared.env import Controller, SystemEnv, float_box
+from .._shared.env import Behaviour, Controller, SystemEnv, float_box
+from .._shared.policy import Policy
 from . import _kernel as kernel
+from . import _rules as rules
 from ._baselines import Controllers
 from ._cityflow import read_cityflow
 from ._layout import Layout
@@ -67,9 +69,12 @@ class TrafficEnv(SystemEnv):
 
     _settings_type = TrafficSettings
     _kernel_module = kernel.__name__
+    _rules = (rules.PTLC,)
+    _graded_by = "ptlc"
+    best_policy = "ptlc"
     settings: TrafficSettings
 
-    def _build(self) -> dict[str, Any]:
+    def _build(self) -> list[Policy]:
         s = self.settings
         network = built_in(s.network, s.demand) if s.network else read_cityflow(s.roadnet, s.flow)
         self._layout = Layout(network)
@@ -82,7 +87,19 @@ class TrafficEnv(SystemEnv):
         sizes = model.signalled, model.signalled + len(phases), phases.sum()
         ceiling = np.repeat([kernel.MAX_OBSERVED, kernel.MAX_SECONDS, 1], sizes)
         self.observation_space = float_box(np.zeros(len(ceiling)), ceiling)
-        return {"names": list(BANDS), "box": (low, high), "limits": (0, 1e9), "initial": model.initial_theta}
+        fixed = rules.Signals(model.lanes[: model.signalled, kernel.PHASES].copy(), model.junctions[:, :4].copy())
+        both = self.observation_space, self.action_space
+        return [
+            Policy(
+                rules.PTLC,
+                fixed,
+                *both,
+                names=list(BANDS),
+                box=(low, high),
+                limits=(0, 1e9),
+                initial=model.initial_theta,
+            )
+        ]
 
     def _allocate(self, copies: int) -> kernel.TrafficState:
         model = self._model
@@ -97,14 +114,6 @@ class TrafficEnv(SystemEnv):
             totals=np.zeros((copies, 8), np.int64),
             theta=np.zeros((copies, len(BANDS))),
         )
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        theta = self.policy._checked((options or {}).get("theta", self.policy.initial))
-        start = super().reset(seed=seed)
-        self._batch.state.theta[0] = theta
-        return start
 
     def _measures(self, state: kernel.TrafficState) -> dict[str, Any]:
         totals = state.totals.tolist()
@@ -131,7 +140,7 @@ class TrafficEnv(SystemEnv):
             "max-pressure": self._controllers.max_pressure,
         }
 
-    def _behaviour(self, obs: np.ndarray, actions: np.ndarray) -> tuple[str, np.ndarray, str, np.ndarray]:
+    def behaviour(self, obs: np.ndarray, actions: np.ndarray) -> Behaviour:
         queues, green = obs[:, : self._model.signalled], self._controllers.green_lanes(actions)
         shown = queues <= 25
         return "vehicles queued in a lane", queues[shown], "chance of green", green[shown]

@@ -241,7 +241,7 @@ def _count_stopped(model: TrafficModel, state: TrafficState, i: int, begin: int,
 
 
 @jitable
-def _grades(theta: np.ndarray, queue: float, red: float) -> tuple[int, int]:
+def grades(theta: np.ndarray, queue: float, red: float) -> tuple[int, int]:
     """How many of L1..L5 the queue has reached, and how many of T1..T3 the red time has (Table 1)."""
     queue_grade = time_grade = 0
     for k in range(5):
@@ -259,7 +259,7 @@ def _lane_cost(model: TrafficModel, state: TrafficState, i: int) -> float:
         own = state.lanes[i, lane]
         queue, red = float(own[STOPPED] + own[BACKLOG]), own[RED] * (1 / 60)
         if model.cost == GRADED:
-            queue_grade, time_grade = _grades(state.theta[i], queue, own[RED])
+            queue_grade, time_grade = grades(state.theta[i], queue, own[RED])
             queue, red = 0.2 * queue_grade, 1.0 if time_grade == 3 else 0.33 * time_grade
         cost += model.lane_values[lane, WEIGHT] * (model.queue_weight * queue + (1 - model.queue_weight) * red)
     return cost
@@ -275,19 +275,3 @@ def observe(model: TrafficModel, state: TrafficState, i: int, obs: np.ndarray) -
         obs[2 * n + j] = state.signals[i, j, AGE]
         for phase in range(model.junctions[j, PHASE_COUNT]):
             obs[2 * n + junctions + model.junctions[j, FIRST_PHASE] + phase] = phase == state.signals[i, j, PHASE]
-
-
-@jitable
-def decide(model: TrafficModel, theta: np.ndarray, obs: np.ndarray, action: np.ndarray) -> None:
-    """PTLC: the phase whose lanes have the greatest sum of priorities. A tie keeps the present phase."""
-    n, junctions = model.signalled, len(model.junctions)
-    for j in range(junctions):
-        best = -1
-        for phase in range(model.junctions[j, PHASE_COUNT]):
-            score = int(obs[2 * n + junctions + model.junctions[j, FIRST_PHASE] + phase] > 0)
-            for lane in range(model.junctions[j, FIRST_LANE], model.junctions[j, END_LANE]):
-                if model.lanes[lane, PHASES] >> phase & 1:
-                    queue_grade, time_grade = _grades(theta, obs[lane], obs[n + lane])
-                    score += 2 * (1 + queue_grade) * (1 + time_grade)
-            if score > best:
-                best, action[j] = score, phase
