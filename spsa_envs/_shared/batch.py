@@ -77,7 +77,7 @@ class Batch:
         if grading is not None:
             self.state.theta[rows] = grading[rows]
 
-    def step(self, actions: object, shape: tuple[int, ...]) -> None:
+    def step(self, actions: ArrayLike, shape: tuple[int, ...]) -> None:
         """Actions of the right type and shape are checked in the kernel, where that costs next to nothing."""
         system, own = self.system, self._actions
         usual = type(actions) is np.ndarray and actions.dtype == own.dtype and actions.shape == shape
