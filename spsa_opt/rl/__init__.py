@@ -3,7 +3,7 @@
 try:
     import stable_baselines3  # noqa: F401
 except ModuleNotFoundError as error:
-    from .._compare.contenders import NEEDS_RL
+    from .._algorithms import NEEDS_RL
 
     raise ModuleNotFoundError(NEEDS_RL, name=error.name) from None
 
