@@ -6,15 +6,21 @@ import math
 import numbers
 import reprlib
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 Settings = TypeVar("Settings")
 
+DERIVED: Any = None  #: the default of a setting that `__post_init__` works out from the others
 
-def build(settings_type: type[Settings], keywords: dict[str, Any]) -> Settings:
+
+def _is_real(value: object) -> TypeGuard[float]:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def build(settings_type: type[Settings], keywords: Mapping[str, object]) -> Settings:
     known = [field.name for field in dataclasses.fields(settings_type)]  # type: ignore[arg-type]
     for key in keywords:
         if key not in known:
@@ -24,36 +30,34 @@ def build(settings_type: type[Settings], keywords: dict[str, Any]) -> Settings:
     return settings_type(**keywords)
 
 
-def assign(settings: object, **values: Any) -> None:
+def assign(settings: object, **values: object) -> None:
     """Store checked values on a frozen dataclass, from its `__post_init__`."""
     for name, value in values.items():
         object.__setattr__(settings, name, value)
 
 
-def number(name: str, value: Any, low: float = 0.0, high: float = 1e9, *, strict: bool = False) -> float:
+def number(name: str, value: object, low: float = 0.0, high: float = 1e9, *, strict: bool = False) -> float:
     """A real in [low, high], or in (low, high] if strict."""
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_real and low <= value <= high) or (strict and value == low):
+    if not (_is_real(value) and low <= value <= high) or (strict and value == low):
         start = f"above {low:g} and at most" if strict else f"from {low:g} to"
         raise ValueError(f"{name} must be a number {start} {high:g}, got {reprlib.repr(value)}")
     return float(value)
 
 
-def integer(name: str, value: Any, low: int, high: int) -> int:
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_real and low <= value <= high and value == math.floor(value)):
+def integer(name: str, value: object, low: int, high: int) -> int:
+    if not (_is_real(value) and low <= value <= high and value == math.floor(value)):
         raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, got {reprlib.repr(value)}")
     return int(value)
 
 
-def choice(name: str, value: Any, options: Sequence[str]) -> str:
+def choice(name: str, value: object, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value.lower() not in options:
         raise ValueError(f"{name} must be one of {', '.join(options)}, got {reprlib.repr(value)}")
     return value.lower()
 
 
 def vector(
-    name: str, value: Any, low: float = 0.0, high: float = 1e9, *, most: int, size: int | None = None
+    name: str, value: object, low: float = 0.0, high: float = 1e9, *, most: int, size: int | None = None
 ) -> tuple[float, ...]:
     """Reals in [low, high]; a lone number counts as a vector of one."""
     if isinstance(value, np.ndarray):
@@ -66,7 +70,7 @@ def vector(
     return tuple(number(f"each entry of {name}", entry, low, high) for entry in entries)
 
 
-def interval(name: str, value: Any, low: float = 0.0, high: float = 1e9) -> tuple[float, float]:
+def interval(name: str, value: object, low: float = 0.0, high: float = 1e9) -> tuple[float, float]:
     start, end = vector(name, value, low, high, most=2, size=2)
     if start >= end:
         raise ValueError(f"{name} must be (low, high) with low < high, got {value!r}")
@@ -74,7 +78,7 @@ def interval(name: str, value: Any, low: float = 0.0, high: float = 1e9) -> tupl
 
 
 def probability_matrix(
-    name: str, value: Any, size: int, *, substochastic: bool = False
+    name: str, value: object, size: int, *, substochastic: bool = False
 ) -> tuple[tuple[float, ...], ...]:
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != size:
         raise ValueError(f"{name} must be a {size}×{size} matrix, got {reprlib.repr(value)}")
@@ -87,7 +91,7 @@ def probability_matrix(
     return rows
 
 
-def table(name: str, value: object, keys: Sequence[str]) -> Mapping[str, Any]:
+def table(name: str, value: object, keys: Sequence[str]) -> Mapping[str, object]:
     if not isinstance(value, Mapping) or value.keys() != set(keys):
         found = list(value) if isinstance(value, Mapping) else value
         raise ValueError(f"{name} must hold exactly {', '.join(keys)}; got {reprlib.repr(found)}")

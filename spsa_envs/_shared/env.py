@@ -39,14 +39,14 @@ class SystemEnv(gym.Env[np.ndarray, np.ndarray]):
 
     episodic = False  #: True if cost is a total per episode, False if it is a long-run mean per step
     warmup = 0  #: steps after a reset that say little about the long run
-    episode_steps: int | None = None  #: the most steps in an episode, where the env itself ends them
+    episode_step_limit: int | None = None  #: the most steps in an episode, where the env itself ends them
     best_policy: str  #: the name in `policies` that usually tunes to the least cost
 
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         if render_mode not in (None, "rgb_array"):
             raise ValueError(f"render_mode must be None or 'rgb_array', got {render_mode!r}")
         self.render_mode = render_mode
-        self._given = settings
+        self.given_settings = self._given = settings
         self.settings: Any = checks.build(self._settings_type, settings)
         self._model: Fields = None
         self.policies = {policy.rule.name: policy for policy in self._build()}

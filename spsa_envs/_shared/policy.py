@@ -2,7 +2,6 @@
 
 import reprlib
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .jit import Entries
-from .loops import act_once
+from .loops import Fields, act_once
 from .rule import Rule, Sizes, describe
 
 
@@ -20,7 +19,7 @@ class Policy:
     def __init__(
         self,
         rule: Rule,
-        constants: NamedTuple,
+        constants: Fields,
         observation_space: spaces.Box,
         action_space: spaces.Box | spaces.MultiDiscrete,
         *,

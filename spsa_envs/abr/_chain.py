@@ -9,9 +9,12 @@ from ._settings import ABRSettings
 MAX_DENSE_STATES = 2000
 MAX_ENTRIES = 20_000_000
 
+Interval = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-def interval_matrices(s: ABRSettings, rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Under one rate: the transition matrix over an interval, and the mean of those to its observations.
+
+def interval_matrices(s: ABRSettings, rate: float) -> Interval:
+    """Under one rate: the transition matrix over an interval, the mean of those to its observations, and from each
+    state the share of the interval that is spent at the longest queue.
 
     They cover just enough queue lengths for one row to feel neither the empty nor the full buffer; `rows_of`
     extends them to any length. State q·X + x is queue q and background state x.
@@ -25,20 +28,24 @@ def interval_matrices(s: ABRSettings, rate: float) -> tuple[np.ndarray, np.ndarr
             f"the exact solver would need {size * phases:,} states for one interval, over its limit of "
             f"{MAX_DENSE_STATES:,}; shorten feedback_interval, use fewer background states, or simulate"
         )
-    period = np.zeros((size, phases, size, phases))
+    period, full = np.zeros((size, phases, size, phases)), np.zeros((size, phases))
     for x, background in enumerate(s.background_rates):
         generator = (s.sources * rate + background) * np.eye(size, k=1) + s.service_rate * np.eye(size, k=-1)
         generator -= np.diag(generator.sum(axis=1))
-        moves = _trimmed(linalg.expm(generator * s.period))
+        generator = np.pad(generator * s.period, (0, 1))
+        generator[-2, -1] = 1.0  # an extra column integrates the time at the top
+        exponential = _trimmed(linalg.expm(generator))
+        moves = exponential[:-1, :-1]
+        full += np.outer(exponential[:-1, -1], np.array(s.background_transitions)[:, x])
         period[:, :, :, x] = moves[:, None, :] * np.array(s.background_transitions)[None, :, x, None]
     one = period.reshape(size * phases, -1)
     power, total = one, one
-    for bit in bin(s._periods)[3:]:  # P^k and P + ... + P^k by doubling
+    for bit in bin(s.periods)[3:]:  # P^k and P + ... + P^k by doubling
         power, total = _trimmed(power @ power), _trimmed(total + power @ total)
         if bit == "1":
             power = _trimmed(power @ one)
             total = total + power
-    return power, total / s._periods
+    return power, total / s.periods, (full.ravel() + (total - power) @ full.ravel()) / s.periods
 
 
 def _trimmed(matrix: np.ndarray) -> np.ndarray:

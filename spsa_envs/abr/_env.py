@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 SLICE_EVENTS = 16  # mean candidate events in a slice, at most
 TABLE = 80  # P(Poisson(16) ≥ 80) < 1e-28
+MOST_FEEDBACK = 1.5  # a gain of 1 corrects an error in one step, and from 2 on the error grows
 
 
 class ABREnv(SystemEnv):
@@ -28,7 +29,8 @@ class ABREnv(SystemEnv):
     ## Description
     Controlled Poisson sources and Markov-modulated background traffic feed one exponential server with a
     finite buffer. A step is one feedback interval: the node picks a rate and every source obeys it after
-    its own delay. θ is the rate for each range of queue lengths, emptiest first.
+    its own delay. Under the paper's policy, "levels", θ is the rate for each range of queue lengths, emptiest first.
+    Under "feedback" it is a base rate and a few gains.
 
     >>> env = ABREnv()
     >>> _ = env.reset(seed=0)
@@ -41,7 +43,8 @@ class ABREnv(SystemEnv):
     flight, newest first.
 
     ## Reward
-    Minus the mean of |queue - target| over the ends of the step's periods.
+    Minus the mean of |queue - target| over the ends of the step's periods; with `cost="throughput"`, the
+    throughput. `info` has the step's mean `queue`, and the `throughput` of all controlled sources.
 
     ## Start
     An empty queue, the first background state, and sources at the lowest rate until they hear otherwise.
@@ -52,51 +55,58 @@ class ABREnv(SystemEnv):
     ## Arguments
     `levels`, `thresholds`, `target`, `band`, `target_range`, `period`, `feedback_interval`,
     `feedback_delay`, `propagation_delay`, `sources`, `background_rates`, `background_transitions`,
-    `service_rate`, `buffer`, `rate_range`, `last_rate_max`: see docs/abr.md.
+    `service_rate`, `buffer`, `rate_range`, `last_rate_max`, `cost`: see docs/abr.md.
     """
 
     _settings_type = ABRSettings
     _kernel_module = kernel.__name__
-    _rules = (rules.LEVELS,)
-    best_policy = "levels"
+    _rules = (rules.LEVELS, rules.FEEDBACK)
+    _info_keys = ("queue", "throughput")
+    best_policy = "feedback"
     settings: ABRSettings
 
     def _build(self) -> list[Policy]:
         s = self.settings
         low, high = s.rate_range
-        slices = math.ceil(s._event_rate * s.period / SLICE_EVENTS)
-        mean = s._event_rate * s.period / slices
+        slices = math.ceil(s.event_rate * s.period / SLICE_EVENTS)
+        mean = s.event_rate * s.period / slices
         count_cdf = np.cumsum(np.exp(-mean) * np.cumprod([1.0, *(mean / np.arange(1, TABLE))]))
         count_cdf[-1] = np.inf
-        reach = max(10.0, 2 * float(np.ptp(s._cuts)) if s.levels > 1 else 0.0)
+        reach = max(10.0, 2 * float(np.ptp(s.cuts)) if s.levels > 1 else 0.0)
         self._model = kernel.ABRModel(
-            s._periods,
+            s.periods,
             slices,
             s.buffer,
-            s._event_rate,
+            s.cost == "throughput",
+            s.feedback_interval,
+            s.event_rate,
             s.service_rate,
             max(s.background_rates),
             low,
             high,
-            *s._free_range,
-            *s._band_range,
+            *s.free_range,
+            *s.band_range,
             reach,
             count_cdf,
             np.searchsorted(count_cdf, np.arange(256) / 256),
             np.array(s.background_rates),
             np.cumsum(s.background_transitions, axis=1),
-            s._lags,
+            s.lags,
         )
-        self._in_flight = math.ceil(s._lags.max() / s._periods)
+        self._in_flight = len(s.in_flight)
         self.action_space = unit_box(1)
         self.observation_space = float_box(
             [0, -reach, 0] + [low] * self._in_flight,
             [s.buffer, reach, max(*s.background_rates, high)] + [high] * self._in_flight,
         )
         # Time to fill the queue at half the service rate, and a few round trips of the control loop.
-        filling = 2 * s._free_range[1] / s.service_rate / s.feedback_interval
+        filling = 2 * s.free_range[1] / s.service_rate / s.feedback_interval
         self.warmup = math.ceil(filling) + 4 * (self._in_flight + 1)
+        return [self._levels(), self._feedback()]
 
+    def _levels(self) -> Policy:
+        s = self.settings
+        low, high = s.rate_range
         names = [f"rate{k + 1}" for k in range(s.levels)]
         floor, ceiling = [low] * s.levels, [high] * s.levels
         top, initial = [*ceiling[1:], min(high, s.last_rate_max)], [0.5] * s.levels
@@ -106,12 +116,30 @@ class ABREnv(SystemEnv):
             ceiling.append(s.target_range[1])
             top.append(s.target_range[1])
             initial.append(sum(s.target_range) / 2)
-        fixed, spaces = rules.Levels(low, high, s._cuts), (self.observation_space, self.action_space)
-        return [
-            Policy(
-                rules.LEVELS, fixed, *spaces, names=names, box=(floor, top), limits=(floor, ceiling), initial=initial
-            )
-        ]
+        fixed, spaces = rules.Levels(low, high, s.cuts), (self.observation_space, self.action_space)
+        box, limits = (floor, top), (floor, ceiling)
+        return Policy(rules.LEVELS, fixed, *spaces, names=names, box=box, limits=limits, initial=initial)
+
+    def _feedback(self) -> Policy:
+        """It starts with no feedback at all, at half the service rate: by default, where the levels start."""
+        s = self.settings
+        # The last background rate says something of the next only if the rows lead to different means.
+        informative = bool(np.ptp(np.dot(s.background_transitions, s.background_rates)) > 1e-9 * s.service_rate)
+        node = sum(s.free_range) / 2, s.feedback_interval, s.sources, s.service_rate, s.mean_background
+        low, high = s.rate_range
+        fixed = rules.Feedback(low, high, *node, informative, s.in_flight)
+        gains = ["queue_gain"] + ["in_flight_gain"] * (self._in_flight > 0) + ["background_gain"] * informative
+        units = np.array([s.service_rate / s.sources] + [1.0] * len(gains))
+        return Policy(
+            rules.FEEDBACK,
+            fixed,
+            self.observation_space,
+            self.action_space,
+            names=["base_rate", *gains],
+            box=(0, MOST_FEEDBACK * units),
+            limits=(-1e12, 1e12),
+            initial=[units[0] / 2] + [0.0] * len(gains),
+        )
 
     def _allocate(self, copies: int) -> kernel.ABRState:
         return kernel.ABRState(
@@ -125,7 +153,7 @@ class ABREnv(SystemEnv):
         )
 
     def _measures(self, state: kernel.ABRState) -> dict[str, Any]:
-        seen = max(1, int(state.counts[kernel.STEPS]) * self.settings._periods)
+        seen = max(1, int(state.counts[kernel.STEPS]) * self.settings.periods)
         mean, square, cost = (state.sums / seen).tolist()
         return {
             "cost": cost,
@@ -142,14 +170,14 @@ class ABREnv(SystemEnv):
         """The exact solver: `cost(θ)`, `measures(θ)`, `best_theta()` and `best_policy()`."""
         from ._exact import ABRSolver
 
-        return ABRSolver(self.settings, self.policy)
+        return ABRSolver(self.settings, self.policies)
 
     def baselines(self) -> dict[str, Controller]:
         return {"open-loop": self._open_loop}
 
     @functools.cached_property
     def _best_constant_rate(self) -> float:
-        return self.exact._best_constant_rate()
+        return self.exact.best_constant_rate()
 
     def _open_loop(self, obs: np.ndarray) -> np.ndarray:
         return np.array([to_action(self._best_constant_rate, *self.settings.rate_range)], np.float32)
@@ -161,7 +189,7 @@ class ABREnv(SystemEnv):
             return {}
 
     def behaviour(self, obs: np.ndarray, actions: np.ndarray) -> Behaviour:
-        shown = obs[:, 0] <= self.settings._free_range[1] + 2 * self._model.reach
+        shown = obs[:, 0] <= self.settings.free_range[1] + 2 * self._model.reach
         rates = np.interp(actions[shown, 0], (-1, 1), self.settings.rate_range)
         return "queue length", obs[shown, 0], "source rate", rates
 

@@ -1,19 +1,22 @@
 """Exact long-run measures and optima of the ABR node."""
 
+import functools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, sparse
-from scipy.sparse.csgraph import connected_components
 
+from .._shared import checks
 from .._shared.policy import Policy
-from ._chain import gain_and_bias, interval_matrices, rows_of, stationary
+from ._chain import gain_and_bias, interval_matrices, rows_of
+from ._long_run import LongRun
 from ._settings import ABRSettings
 
 RATE_GRID = 117  # steps of 0.025 over the paper's range; the cost's error is second order in the step
-TAIL = 1e-10  # probability left beyond the longest queue modelled
+MAX_TABLE = 2000  # queue lengths until a feedback rule has come down to the lowest rate
 
 
 class ABRSolver:
@@ -24,55 +27,85 @@ class ABRSolver:
     1.779
     """
 
-    def __init__(self, settings: ABRSettings, policy: Policy) -> None:
-        self._s, self._policy = settings, policy
-        self._phases = len(settings.background_rates)
-        transitions = np.array(settings.background_transitions)
-        if connected_components(transitions, connection="strong")[0] > 1:
-            raise ValueError("the exact solver needs background_transitions to reach every state from every other")
-        self._periodic = np.sum(np.abs(np.linalg.eigvals(transitions)) > 1 - 1e-9) > 1
-        background = stationary(sparse.csr_array(transitions)) @ settings.background_rates
-        self._capacity = (settings.service_rate - background) / settings.sources  # stable below this rate
-        self._recent: dict[float, tuple[np.ndarray, np.ndarray]] = {}
+    def __init__(self, settings: ABRSettings, policies: Mapping[str, Policy]) -> None:
+        self._s, self._policies, self._chain = settings, policies, LongRun(settings)
 
-    def cost(self, theta: ArrayLike) -> float:
+    def cost(self, theta: ArrayLike, policy: str = "levels") -> float:
         """J(θ), the long-run mean cost."""
-        return self.measures(theta)["cost"]
+        return self.measures(theta, policy)["cost"]
 
-    def measures(self, theta: ArrayLike) -> dict[str, Any]:
-        """The long-run values of `env.measures()`, `lost` aside. Throughput is the rate offered."""
-        theta = self._policy.checked(theta)
-        cuts = self._s._cuts
+    def measures(self, theta: ArrayLike, policy: str = "levels") -> dict[str, Any]:
+        """The long-run values of `env.measures()`, `lost` aside."""
+        policy = checks.choice("policy", policy, list(self._policies))
+        theta = self._policies[policy].checked(theta)
+        if policy == "feedback":
+            rates = self._feedback_table(theta)
+            return self._chain.measures(rates, np.arange(len(rates) - 1))
+        cuts = self._s.cuts
         if self._s.target_range is not None:
             cuts[1] = max(cuts[0], math.floor(theta[-1]) - 1)
         rates = theta[: self._s.levels]
         if np.ptp(rates) > 0:
             self._refuse_delay()
-        return self._solve(rates, cuts)
+        return self._chain.measures(rates[:, None], cuts)
 
-    def best_theta(self) -> tuple[np.ndarray, float]:
-        """The best θ in the box and its cost, by a quasi-Newton search on J."""
-        s, box = self._s, self._policy.space
-        if s.levels == 1:
-            theta = np.array([min(self._best_constant_rate(), box.high[0])])
-            return theta, self.cost(theta)
+    def _feedback_table(self, theta: np.ndarray) -> np.ndarray:
+        """Rates by queue length and background state, up to where they stop changing."""
         self._refuse_delay()
+        s, rows = self._s, []
+        for queue in range(MAX_TABLE):
+            rows.append([self._policies["feedback"](theta, [queue, 0, rate])[0] for rate in s.background_rates])
+            if theta[1] == 0 or queue == s.buffer or (theta[1] > 0 and max(rows[-1]) == -1):
+                return np.interp(rows, (-1, 1), s.rate_range)
+        raise ValueError(
+            f"the exact solver needs the rate to be at its lowest from a queue of {MAX_TABLE:,} on, which "
+            f"queue_gain={theta[1]:g} does not give; use rollout instead"
+        )
+
+    def best_theta(self, max_queue: float | None = None) -> tuple[np.ndarray, float]:
+        """The best θ of "levels" in the box and its cost, by a quasi-Newton search on J.
+
+        With `max_queue`, the best of those whose mean queue is at most that.
+        """
+        s, box = self._s, self._policies["levels"].space
+        if max_queue is not None:
+            max_queue = checks.number("max_queue", max_queue, strict=True)
+        elif s.cost == "throughput":
+            raise ValueError("throughput alone is best with the buffer full; give best_theta a max_queue")
+        elif s.levels == 1:
+            theta = np.array([min(self.best_constant_rate(), box.high[0])])
+            return theta, self.cost(theta)
+        if s.levels > 1:
+            self._refuse_delay()
         low, high = box.low[: s.levels], box.high[: s.levels].copy()
         high[-1] = min(high[-1], self._stable_ceiling())
-        start = np.clip(self._capacity * np.linspace(1.5, 0.3, s.levels), low, high)
         targets: list[list[float]] = [[]]
         if s.target_range is not None:
             targets = [[max(n, box.low[-1])] for n in range(int(box.low[-1]), int(box.high[-1]) + 1)]
-        found = []
-        for target in targets:
-            result = optimize.minimize(
-                lambda rates, target=target: self.cost([*rates, *target]),
-                start,
-                bounds=optimize.Bounds(low, high),
-                options={"eps": 1e-6, "ftol": 1e-9},
-            )
-            found.append((np.array([*result.x, *target]), float(result.fun)))
-        return min(found, key=lambda pair: pair[1])
+        return min((self._search(low, high, target, max_queue) for target in targets), key=lambda pair: pair[1])
+
+    def _search(
+        self, low: np.ndarray, high: np.ndarray, target: list[float], max_queue: float | None
+    ) -> tuple[np.ndarray, float]:
+        measures = functools.cache(lambda *rates: self.measures([*np.clip(rates, low, high), *target]))
+        start = np.clip(self._chain.capacity * np.linspace(1.5, 0.3, len(low)), low, high)
+        limits = []
+        if max_queue is not None:
+            if (least := measures(*low)["mean_queue"]) > max_queue:
+                raise ValueError(f"no θ keeps the mean queue within max_queue={max_queue:g}; the least is {least:.3g}")
+            while measures(*start)["mean_queue"] > max_queue:
+                start = (start + low) / 2
+            limits.append({"type": "ineq", "fun": lambda rates: 1 - measures(*rates)["mean_queue"] / max_queue})
+        result = optimize.minimize(
+            lambda rates: measures(*rates)["cost"],
+            start,
+            bounds=optimize.Bounds(low, high),
+            constraints=limits,
+            options={"eps": 1e-6, "ftol": 1e-9, "maxiter": 1000},
+        )
+        if limits and not result.success:
+            raise ValueError(f"the search under max_queue={max_queue:g} did not converge: {result.message}")
+        return np.array([*np.clip(result.x, low, high), *target]), float(result.fun)
 
     def best_policy(self) -> tuple[np.ndarray, float]:
         """The best policy of any form, by policy iteration, and its cost: the floor for RL too.
@@ -80,22 +113,24 @@ class ABRSolver:
         The policy is a table of rates, indexed by queue length and last background state.
         """
         self._refuse_delay()
-        s, phases = self._s, self._phases
+        s, phases = self._s, len(self._s.background_rates)
+        if s.cost == "throughput":
+            raise ValueError("best_policy needs cost='distance': throughput alone is best with the buffer full")
         self._stable_ceiling()
         rates = np.linspace(*s.rate_range, RATE_GRID)
-        length = self._length(rates[0], rates[-1], s._free_range[1])
+        length = self._chain.length(rates[0], rates[-1], s.free_range[1])
         states = np.arange(length * phases)
-        distance = np.repeat(self._distance(length), phases)
+        distance = np.repeat(self._chain.distance(length), phases)
         moves, costs = [], []
         for rate in rates:
-            step, observed = (rows_of(m, phases, length, states) for m in interval_matrices(s, rate))
+            step, observed = (rows_of(m, phases, length, states) for m in interval_matrices(s, rate)[:2])
             if step.nnz * RATE_GRID > 2e8:
                 raise ValueError("the best policy needs too much memory at this target and feedback_interval")
             moves.append(step)
             costs.append(observed @ distance)
         stacked, cost = sparse.vstack(moves, format="csr"), np.concatenate(costs)
         chosen = np.zeros(len(states), np.int64)
-        chosen[states < s._free_range[0] * phases] = RATE_GRID // 2
+        chosen[states < s.free_range[0] * phases] = RATE_GRID // 2
         while True:
             rows = chosen * len(states) + states
             gain, bias = gain_and_bias(stacked[rows], cost[rows])
@@ -105,13 +140,13 @@ class ABRSolver:
                 break
             chosen[better] = values.argmin(axis=0)[better]
         # Near the cut, the chain takes the end of the table for a full buffer.
-        shown = length if length > s.buffer else (length + int(s._free_range[1])) // 2
+        shown = length if length > s.buffer else (length + int(s.free_range[1])) // 2
         return rates[chosen].reshape(length, phases)[:shown], gain
 
-    def _best_constant_rate(self) -> float:
+    def best_constant_rate(self) -> float:
         """Delay does not matter to a rate that never changes."""
         result = optimize.minimize_scalar(
-            lambda rate: self._solve(np.array([rate]), np.array([]))["cost"],
+            lambda rate: self._chain.measures(np.array([[rate]]), np.array([]))["cost"],
             bounds=(self._s.rate_range[0], self._stable_ceiling()),
             options={"xatol": 1e-4},
         )
@@ -121,70 +156,14 @@ class ABRSolver:
         low, high = self._s.rate_range
         if self._s.buffer <= 1000:  # small enough to solve whole, stable or not
             return high
-        ceiling = 0.995 * self._capacity
+        ceiling = 0.995 * self._chain.capacity
         if ceiling <= low:
             raise ValueError(f"the node is unstable even at the lowest rate, {low:g}; lower background_rates")
         return min(high, ceiling)
 
     def _refuse_delay(self) -> None:
-        if self._s._lags.any():
+        if self._s.lags.any():
             raise ValueError(
                 "the exact solver needs feedback_delay = propagation_delay = 0, got "
                 f"{self._s.feedback_delay} and {self._s.propagation_delay}; use rollout instead"
             )
-
-    def _length(self, last_rate: float, peak_rate: float, last_cut: float) -> int:
-        """Queue lengths to model: past the last threshold and any overshoot, the tail is near geometric."""
-        s = self._s
-        if self._periodic:
-            raise ValueError("the exact solver needs background_transitions that are not periodic")
-        load = 1 - (self._capacity - last_rate) * s.sources / s.service_rate
-        if load >= 1 and s.buffer > 10_000:
-            raise ValueError(
-                f"θ is unstable: its last rate, {last_rate:g}, is not below the spare capacity of "
-                f"{self._capacity:g}, so the queue climbs to the buffer of {s.buffer:,}"
-            )
-        tail = math.log(TAIL) / math.log(max(load, 0.1)) if load < 1 else s.buffer
-        window = len(self._matrices(peak_rate)[0]) // self._phases
-        return min(s.buffer + 1, int(max(last_cut, 0) + tail) + window)
-
-    def _matrices(self, rate: float) -> tuple[np.ndarray, np.ndarray]:
-        if rate not in self._recent:
-            if len(self._recent) > 2 * self._s.levels + 2:
-                del self._recent[next(iter(self._recent))]
-            self._recent[rate] = interval_matrices(self._s, rate)
-        self._recent[rate] = self._recent.pop(rate)
-        return self._recent[rate]
-
-    def _distance(self, length: int) -> np.ndarray:
-        low, high = self._s._free_range
-        queue = np.arange(length)
-        return np.abs(queue - np.clip(queue, low, high))
-
-    def _solve(self, rates: np.ndarray, cuts: np.ndarray) -> dict[str, Any]:
-        s, phases = self._s, self._phases
-        length = self._length(rates[-1], rates.max(), cuts.max(initial=0))
-        while True:
-            if length * phases > 1_000_000:
-                raise ValueError(f"θ is too near instability for the exact solver: its last rate is {rates[-1]:g}")
-            level = np.repeat(np.searchsorted(cuts, np.arange(length)), phases)
-            parts = [
-                [rows_of(m, phases, length, np.flatnonzero(level == k)) for m in self._matrices(rates[k])]
-                for k in np.unique(level)
-            ]
-            step, observed = (sum(matrices[1:], matrices[0]) for matrices in zip(*parts, strict=True))
-            at_feedback = stationary(step)
-            seen = (at_feedback @ observed).reshape(length, phases).sum(axis=1)
-            if length > s.buffer or seen[-1] < 10 * TAIL:
-                break
-            length = min(s.buffer + 1, 2 * length)  # bursty background makes the tail heavier
-        queue = np.arange(length)
-        mean = float(seen @ queue)
-        return {
-            "cost": float(seen @ self._distance(length)),
-            "mean_queue": mean,
-            "queue_variance": float(seen @ (queue - mean) ** 2),
-            "p_band": float(seen[(queue >= s._band_range[0]) & (queue <= s._band_range[1])].sum()),
-            "p_idle": float(seen[0]),
-            "throughput": [float(at_feedback @ rates[level])] * s.sources,
-        }

@@ -21,6 +21,8 @@ class ABRModel(NamedTuple):
     periods: int
     slices: int  # a period is cut so that each slice's event count fits a short table
     buffer: int
+    reward_throughput: bool
+    interval: float
     event_rate: float
     service_rate: float
     background_peak: float
@@ -60,7 +62,7 @@ def advance(model: ABRModel, state: ABRState, i: int, action: np.ndarray) -> tup
         state.commands[i, age] = state.commands[i, age - 1]
     state.commands[i, 0] = from_action(action[0], model.rate_low, model.rate_high)
     queue, background = state.counts[i, QUEUE], state.counts[i, BACKGROUND_STATE]
-    cost = 0.0
+    cost, accepted = 0.0, _accepted(state, i)
     for period in range(model.periods):
         draw, previous, background = uniform(state.streams, i, BACKGROUND), background, 0
         for j in range(len(model.background_rates) - 1):
@@ -80,8 +82,24 @@ def advance(model: ABRModel, state: ABRState, i: int, action: np.ndarray) -> tup
         state.trace[i, slot, 0], state.trace[i, slot, 1] = queue, state.commands[i, 0]
     state.counts[i, QUEUE], state.counts[i, BACKGROUND_STATE] = queue, background
     state.counts[i, STEPS] += 1
+    if model.reward_throughput:
+        cost = model.periods * ((accepted - _accepted(state, i)) / model.interval)
     state.sums[i, SUM_COST] += cost
     return cost / model.periods, False
+
+
+@jitable
+def _accepted(state: ABRState, i: int) -> float:
+    total = 0
+    for source in range(state.accepted.shape[1]):
+        total += state.accepted[i, source]
+    return float(total)
+
+
+@jitable
+def tally(model: ABRModel, state: ABRState, i: int, k: int) -> tuple[float, float]:
+    """`queue`, then `throughput`."""
+    return (state.sums[i, SUM_QUEUE], float(model.periods)) if k == 0 else (_accepted(state, i), model.interval)
 
 
 @jitable

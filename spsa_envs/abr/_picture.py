@@ -10,16 +10,16 @@ from ._settings import ABRSettings
 
 
 def draw(settings: ABRSettings, state: ABRState, measures: dict[str, Any], figure: Figure) -> None:
-    seen = int(state.counts[STEPS]) * settings._periods
+    seen = int(state.counts[STEPS]) * settings.periods
     shown = np.arange(max(0, seen - TRACE), seen)
     queue, rate = state.trace[shown % TRACE].T
     time = (shown + 1) * settings.period
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    top.axhspan(*settings._band_range, color="tab:green", alpha=0.2, label="target band")
+    top.axhspan(*settings.band_range, color="tab:green", alpha=0.2, label="target band")
     top.step(time, queue, where="post", label="queue")
     top.set(
         ylabel="packets",
-        ylim=(0, 1.15 * max(1.0, 2 * settings._free_range[1], queue.max(initial=0))),
+        ylim=(0, 1.15 * max(1.0, 2 * settings.free_range[1], queue.max(initial=0))),
         title=f"ABR node: cost {measures['cost']:.2f}, in band {measures['p_band']:.0%}, "
         f"throughput {sum(measures['throughput']):.2f}",
     )

@@ -1,8 +1,8 @@
 """The ABR node's settings. Defaults are the first row of the paper's Table 1."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,29 +19,30 @@ MAX_EVENTS = 1e7  # in one feedback interval
 
 @dataclass(frozen=True)
 class ABRSettings:
-    levels: Any = None
-    thresholds: Any = None
+    levels: int = checks.DERIVED
+    thresholds: Sequence[float] | None = None
     target: float = 10
     band: float = 1
-    target_range: Any = None
+    target_range: tuple[float, float] | None = None
     period: float = 1
-    feedback_interval: Any = None
-    feedback_delay: Any = 0
-    propagation_delay: Any = 0
-    sources: Any = None
-    background_rates: Any = (0.05, 0.15)
-    background_transitions: Any = None
+    feedback_interval: float = checks.DERIVED
+    feedback_delay: float | Sequence[float] = 0
+    propagation_delay: float | Sequence[float] = 0
+    sources: int = checks.DERIVED
+    background_rates: Sequence[float] = (0.05, 0.15)
+    background_transitions: Sequence[Sequence[float]] = checks.DERIVED
     service_rate: float = 1.0
     buffer: int = 500_000
     rate_range: tuple[float, float] = (0.1, 3.0)
     last_rate_max: float = 0.9
+    cost: str = "distance"
 
     def __post_init__(self) -> None:
         buffer = checks.integer("buffer", self.buffer, 1, MAX_BUFFER)
         rates = checks.vector("background_rates", self.background_rates, most=MAX_BACKGROUND_STATES)
         transitions = self.background_transitions
         if transitions is None:
-            transitions = np.full((len(rates), len(rates)), 1 / len(rates))
+            transitions = [[1 / len(rates)] * len(rates)] * len(rates)
         rate_range = checks.interval("rate_range", self.rate_range)
         checks.assign(
             self,
@@ -52,6 +53,7 @@ class ABRSettings:
             background_rates=rates,
             background_transitions=checks.probability_matrix("background_transitions", transitions, len(rates)),
             rate_range=rate_range,
+            cost=checks.choice("cost", self.cost, ("distance", "throughput")),
             last_rate_max=checks.number("last_rate_max", self.last_rate_max, rate_range[0], strict=True),
         )
         self._check_timing()
@@ -74,7 +76,7 @@ class ABRSettings:
             for value in values:
                 self._in_periods(name, value, 0, MAX_LAG)
             checks.assign(self, **{name: values * (self.sources // len(values))})
-        events = self._event_rate * self.feedback_interval
+        events = self.event_rate * self.feedback_interval
         if events > MAX_EVENTS:
             raise ValueError(
                 f"a step would hold {events:.3g} events, over the limit of {MAX_EVENTS:g}; "
@@ -109,21 +111,34 @@ class ABRSettings:
             checks.assign(self, levels=levels)
 
     @property
-    def _periods(self) -> int:
+    def periods(self) -> int:
         """Observations in one feedback interval."""
         return round(self.feedback_interval / self.period)
 
     @property
-    def _lags(self) -> np.ndarray:
+    def lags(self) -> np.ndarray:
         """Periods until the node feels a new rate, by source: Db + Df."""
         return np.rint(np.add(self.feedback_delay, self.propagation_delay) / self.period).astype(np.int64)
 
     @property
-    def _event_rate(self) -> float:
+    def in_flight(self) -> np.ndarray:
+        """For each rate sent, newest first, the time for which the node has yet to feel it, summed over sources."""
+        sent = self.periods * np.arange(math.ceil(self.lags.max() / self.periods))
+        return self.period * sum(np.clip(lag - sent, 0, self.periods) for lag in self.lags) * np.ones(len(sent))
+
+    @property
+    def mean_background(self) -> float:
+        """From the first state. Standing still half the time changes no mean, and lets a periodic chain settle."""
+        moves = np.array(self.background_transitions) + np.eye(len(self.background_rates))
+        shares = np.linalg.matrix_power(moves / moves.sum(axis=1, keepdims=True), 2**20)[0]
+        return float(shares @ self.background_rates / shares.sum())
+
+    @property
+    def event_rate(self) -> float:
         return self.service_rate + max(self.background_rates) + self.sources * self.rate_range[1]
 
     @property
-    def _cuts(self) -> np.ndarray:
+    def cuts(self) -> np.ndarray:
         """Level k holds the queue lengths up to cuts[k] (Eq. 2.2). Under Eq. 4.1, θ replaces the middle one."""
         if self.target_range is not None:
             low, high = self.target_range
@@ -134,10 +149,10 @@ class ABRSettings:
         return np.concatenate([np.ceil(self.target - offsets[::-1]) - 1, np.floor(self.target + offsets)])
 
     @property
-    def _free_range(self) -> tuple[float, float]:
+    def free_range(self) -> tuple[float, float]:
         """Cost is the queue's distance from this interval."""
         return self.target_range or (self.target, self.target)
 
     @property
-    def _band_range(self) -> tuple[float, float]:
+    def band_range(self) -> tuple[float, float]:
         return self.target_range or (self.target - self.band, self.target + self.band)

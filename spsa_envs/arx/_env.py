@@ -14,13 +14,16 @@ from ._settings import ARXSettings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+KNOTS = 8
+
 
 class ARXEnv(SystemEnv):
     """Input design for identifying an autoregressive system (Sadegh and Spall).
 
     ## Description
     y(t) = Σ h(j) y(t - j) + u(t) + e(t). A step applies one input sample and an episode is one experiment.
-    The loss rewards information about h and charges for input power. θ is one period of the input.
+    The loss rewards information about h and charges for input power. θ is one period of the input under the
+    paper's policy, "periodic"; every input under "free"; and eight inputs, joined by lines, under "smooth".
 
     >>> env = ARXEnv(noise=0)
     >>> _ = env.reset(seed=0)
@@ -47,8 +50,8 @@ class ARXEnv(SystemEnv):
 
     _settings_type = ARXSettings
     _kernel_module = kernel.__name__
-    _rules = (rules.PERIODIC,)
-    best_policy = "periodic"
+    _rules = (rules.PERIODIC, rules.FREE, rules.SMOOTH)
+    best_policy = "free"
     settings: ARXSettings
     episodic = True
 
@@ -58,14 +61,21 @@ class ARXEnv(SystemEnv):
         self._model = kernel.ARXModel(
             first, last, s.period, s.noise, s.power_weight, s.input_limit, np.array(s.coefficients)
         )
-        self.episode_steps = self._episode_steps = last
-        output = s._output_bound()
+        self.episode_step_limit = self._episode_steps = last
+        output = s.output_bound()
         bounds = [output] * order + [1 + output * math.sqrt(last)] * (order * (order + 1) // 2)
         self.action_space = unit_box(1)
         self.observation_space = float_box([0, *np.negative(bounds)], [last, *bounds])
-        names = [f"u{t + 1}" for t in range(s.period)]
-        fixed, spaces = rules.Inputs(s.input_limit), (self.observation_space, self.action_space)
-        return [Policy(rules.PERIODIC, fixed, *spaces, names=names, box=(-s.input_limit, s.input_limit), initial=1.0)]
+        inputs, knots = rules.Inputs(s.input_limit), rules.Knots(s.input_limit, last)
+        spaces, box = (self.observation_space, self.action_space), (-s.input_limit, s.input_limit)
+        return [
+            Policy(rule, fixed, *spaces, names=[f"{stem}{k + 1}" for k in range(size)], box=box, initial=1.0)
+            for rule, fixed, stem, size in [
+                (rules.PERIODIC, inputs, "u", s.period),
+                (rules.FREE, inputs, "u", last),
+                (rules.SMOOTH, knots, "knot", min(KNOTS, last)),
+            ]
+        ]
 
     def _allocate(self, copies: int) -> kernel.ARXState:
         order = len(self.settings.coefficients)

@@ -1,7 +1,7 @@
 """The ARX experiment's settings. Defaults are those of Sadegh and Spall."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ NOISE_REACH = 8.6  # Box-Muller on 53 bits gives nothing larger
 
 @dataclass(frozen=True)
 class ARXSettings:
-    coefficients: Any = (1.45, -0.475)
+    coefficients: Sequence[float] = (1.45, -0.475)
     noise: float = 0.05
     period: int = 10
     window: tuple[int, int] = (9, 64)
@@ -35,7 +35,7 @@ class ARXSettings:
             input_limit=checks.number("input_limit", self.input_limit, strict=True),
         )
 
-    def _output_bound(self) -> float:
+    def output_bound(self) -> float:
         """No input and no noise can take |y| past this."""
         recent, total = np.zeros(len(self.coefficients)), 0.0
         coefficients, push = np.array(self.coefficients), self.input_limit + NOISE_REACH * self.noise

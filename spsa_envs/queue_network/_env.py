@@ -11,7 +11,7 @@ from .._shared.policy import Policy
 from . import _kernel as kernel
 from . import _rules as rules
 from ._exact import JacksonSolver
-from ._settings import QueueNetworkSettings
+from ._settings import SHAPES, QueueNetworkSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +56,7 @@ class QueueNetworkEnv(SystemEnv):
 
     def _build(self) -> list[Policy]:
         s = self.settings
-        nodes, flows = len(s.arrival_rates), s._flows
+        nodes, flows = len(s.arrival_rates), s.flows
         low, high = s.setting_range
         load = self._check_load()
         self.warmup = min(10_000, math.ceil(2 / (1 - math.sqrt(load)) ** 2))  # M/M/1 relaxation time
@@ -65,7 +65,7 @@ class QueueNetworkEnv(SystemEnv):
             # An epoch lasts nodes / Σflows on average, and by Little's law waiting accrues at flow × wait.
             weights = np.where(flows > 1e-12, flows.sum() / (nodes * flows), 0.0)
         self._model = kernel.QueueModel(
-            s.shape == "product",
+            SHAPES.index(s.shape),
             s.service == "uniform",
             s.cost == "sojourn",
             low,
@@ -84,8 +84,8 @@ class QueueNetworkEnv(SystemEnv):
         s = self.settings
         low, high = s.setting_range
         target = np.array(s.target)
-        best = s._flows * s._mean_service(target)
-        worst = s._flows * s._mean_service(np.where(target - low > high - target, low, high))
+        best = s.flows * s.mean_service(target)
+        worst = s.flows * s.mean_service(np.where(target - low > high - target, low, high))
         if best.max() >= 1:
             raise ValueError(
                 f"node {best.argmax() + 1} is overloaded under every θ: its load is at least {best.max():.3g}; "
@@ -112,7 +112,7 @@ class QueueNetworkEnv(SystemEnv):
     def _measures(self, state: kernel.QueueState) -> dict[str, Any]:
         present, served, entered, left = state.counts.T
         mean_work = 0.5 if self.settings.service == "uniform" else 1.0
-        load = self.settings._flows * state.clocks[:, kernel.SCALE] * mean_work
+        load = self.settings.flows * state.clocks[:, kernel.SCALE] * mean_work
         return {
             "mean_wait": (state.clocks[:, kernel.WAITED] / np.maximum(1, served + present)).tolist(),
             "load": load.tolist(),

@@ -16,8 +16,8 @@ class JacksonSolver:
         self._s, self._policy = settings, policy
 
     def cost(self, theta: ArrayLike) -> float:
-        service = self._s._mean_service(self._policy.checked(theta))
-        load = self._s._flows * service
+        service = self._s.mean_service(self._policy.checked(theta))
+        load = self._s.flows * service
         if load.max() >= 1:
             raise ValueError(f"θ overloads node {load.argmax() + 1}: its load is {load.max():.3g}")
         time = service * (1 if self._s.cost == "sojourn" else load) / (1 - load)

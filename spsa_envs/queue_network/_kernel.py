@@ -13,10 +13,11 @@ from .._shared.kernel import exponential, from_action, jitable, uniform
 ARRIVALS, SERVICE, ROUTING = range(3)  # each node's streams
 TO_ARRIVAL, TO_DEPARTURE, SCALE, WAITED = range(4)  # clocks, by node
 PRESENT, SERVED, ENTERED, LEFT = range(4)  # counts, by node
+PRODUCT, QUADRATIC, SUM = range(3)  # shapes
 
 
 class QueueModel(NamedTuple):
-    product: bool
+    shape: int
     uniform_service: bool
     charge_service: bool
     low: float
@@ -68,13 +69,13 @@ def _join(model: QueueModel, state: QueueState, i: int, node: int) -> None:
 def _apply(model: QueueModel, state: QueueState, i: int, action: np.ndarray) -> None:
     per_node = len(action) // len(model.nodes)
     for node in range(len(model.nodes)):
-        product, squares = 1.0, 0.0
+        product, total = 1.0, 0.0
         for j in range(node * per_node, (node + 1) * per_node):
             state.applied[i, j] = action[j]
             off = abs(from_action(action[j], model.low, model.high) - model.target[j])
             product = min(max(product, 1e-200) * off, 1e100)  # clear of denormal numbers and of overflow
-            squares += off * off
-        stretch = 1.0 + (product if model.product else squares)
+            total += off if model.shape == SUM else off * off
+        stretch = 1.0 + (product if model.shape == PRODUCT else total)
         state.clocks[i, node, SCALE] = stretch * model.nodes[node, MEAN_SCALE]
 
 

@@ -1,5 +1,6 @@
 """The queue network's settings, with a preset for each of the two papers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from .._shared import checks
 
 MAX_NODES = 200
 MAX_DIMENSION = 100_000
+SHAPES = ("product", "quadratic", "sum")
 
 _SHARED = {"arrival_rates": (0.2, 0.1), "routing": ((0.0, 1.0), (0.6, 0.0))}
 PRESETS: dict[str, dict[str, Any]] = {
@@ -19,23 +21,23 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class QueueNetworkSettings:
-    preset: Any = "2003"
-    dimension: Any = None
+    preset: str | int = "2003"
+    dimension: int = checks.DERIVED
     shape: str = "product"
-    service: Any = None
-    arrival_rates: Any = None
-    service_rates: Any = None
-    routing: Any = None
+    service: str = checks.DERIVED
+    arrival_rates: Sequence[float] = checks.DERIVED
+    service_rates: Sequence[float] = checks.DERIVED
+    routing: Sequence[Sequence[float]] = checks.DERIVED
     cost: str = "wait"
-    target: Any = 0.3
-    start: Any = None
+    target: float | Sequence[float] = 0.3
+    start: float | Sequence[float] = checks.DERIVED
     setting_range: tuple[float, float] = (0.1, 0.6)
 
     def __post_init__(self) -> None:
         name = checks.choice("preset", str(self.preset), list(PRESETS))
         preset = PRESETS[name]
 
-        def given(key: str) -> Any:
+        def given(key: str) -> object:
             return preset[key] if getattr(self, key) is None else getattr(self, key)
 
         arrivals = checks.vector("arrival_rates", given("arrival_rates"), most=MAX_NODES)
@@ -56,7 +58,7 @@ class QueueNetworkSettings:
             self,
             preset=name,
             dimension=dimension,
-            shape=checks.choice("shape", self.shape, ("product", "quadratic")),
+            shape=checks.choice("shape", self.shape, SHAPES),
             service=checks.choice("service", given("service"), ("uniform", "exponential")),
             cost=checks.choice("cost", self.cost, ("wait", "sojourn")),
             arrival_rates=arrivals,
@@ -66,7 +68,7 @@ class QueueNetworkSettings:
         )
         checks.assign(self, target=self._spread("target", self.target), start=self._spread("start", start))
 
-    def _spread(self, name: str, value: Any) -> tuple[float, ...]:
+    def _spread(self, name: str, value: object) -> tuple[float, ...]:
         """One value for all, one a node, or one a setting, as one a setting."""
         values = checks.vector(name, value, *self.setting_range, most=MAX_DIMENSION)
         if len(values) not in (1, len(self.arrival_rates), self.dimension):
@@ -76,13 +78,15 @@ class QueueNetworkSettings:
         return tuple(np.repeat(values, self.dimension // len(values)).tolist())
 
     @property
-    def _flows(self) -> np.ndarray:
+    def flows(self) -> np.ndarray:
         """Total arrival rate at each node: the traffic equations."""
         routing = np.array(self.routing)
         return np.linalg.solve(np.eye(len(routing)) - routing.T, self.arrival_rates)
 
-    def _mean_service(self, theta: np.ndarray) -> np.ndarray:
+    def mean_service(self, theta: np.ndarray) -> np.ndarray:
         off = np.abs(theta - self.target).reshape(len(self.arrival_rates), -1)
         with np.errstate(over="ignore"):
-            stretch = 1 + (off.prod(axis=1) if self.shape == "product" else (off**2).sum(axis=1))
+            stretch = (
+                1 + {"product": off.prod(axis=1), "quadratic": (off**2).sum(axis=1), "sum": off.sum(axis=1)}[self.shape]
+            )
         return stretch / self.service_rates * (0.5 if self.service == "uniform" else 1.0)

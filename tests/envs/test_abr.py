@@ -54,6 +54,7 @@ def test_a_full_buffer_loses_what_mm1k_does():
         ({"thresholds": (4, 12)}, [2, 0.9, 0.3]),
         ({"sources": 2}, [1.3, 0.8, 0.4, 0.2, 0.1]),
         ({"target_range": (6, 12)}, [2, 1.2, 0.6, 0.2, 9]),
+        ({"cost": "throughput", "buffer": 14, "sources": 2, **THREE_STATES}, [1.3, 0.2, 0.9, 0.7, 0.8]),
     ],
 )
 def test_simulation_agrees_with_the_solver(settings, theta):
@@ -72,6 +73,70 @@ def test_simulation_agrees_with_the_solver(settings, theta):
 def test_the_loop_delay_is_the_sum_of_both(forward, cost):
     env = bare(ABR, feedback_delay=5, propagation_delay=forward)
     assert_mean(mean_costs(env, [1.5, 1.1, 0.9, 0.7, 0.2], 20_000), cost, slack=0.02)  # the reference is simulated too
+
+
+def test_each_source_has_its_own_delay():
+    env = bare(ABR, feedback_delay=(0, 2, 1), propagation_delay=(0, 1, 5), rate_range=(0, 500), feedback_interval=1)
+    heard = []
+    for _ in range(8):
+        env.step(np.array([1.0]))
+        heard.append(np.array(env.measures()["throughput"]) > 0)
+    assert np.argmax(heard, axis=0).tolist() == [0, 3, 6]
+
+
+def test_a_delay_can_end_within_a_step():
+    env = bare(ABR, feedback_delay=(1, 3, 6), rate_range=(0, 20_000), feedback_interval=4)
+    env.step(np.array([1.0]))
+    assert env.measures()["throughput"] == pytest.approx([15_000, 5000, 0], abs=4 * 61)  # 61 = √60,000 / 4
+
+
+def test_info_holds_each_steps_queue_and_throughput():
+    env = bare(ABR, cost="throughput", sources=2, period=2, feedback_interval=6, buffer=12)
+    steps = [env.step(np.array([-0.6])) for _ in range(200)]
+    found = env.measures()
+    assert [step[1] for step in steps] == pytest.approx([step[4]["throughput"] for step in steps])
+    assert np.mean([step[1] for step in steps]) == pytest.approx(sum(found["throughput"])) == -found["cost"]
+    assert np.mean([step[4]["queue"] for step in steps]) == pytest.approx(found["mean_queue"])
+
+
+def test_the_best_throughput_under_a_limit_on_the_queue():
+    mm1 = bare(ABR, cost="throughput", levels=1, background_rates=0).exact
+    theta, cost = mm1.best_theta(max_queue=3)
+    assert [*theta, -cost] == pytest.approx([0.75, 0.75], abs=1e-5)  # the mean queue is ρ / (1 - ρ)
+    exact = bare(ABR, cost="throughput").exact
+    theta, cost = exact.best_theta(max_queue=4)
+    assert exact.measures(theta)["mean_queue"] == pytest.approx(4, abs=1e-4)
+    assert -0.9 < cost < -0.7  # between the spare capacity and the best constant rate
+    for arguments, message in [({}, "max_queue"), ({"max_queue": 0.1}, "the least is 0.25")]:
+        with pytest.raises(ValueError, match=message):
+            exact.best_theta(**arguments)
+
+
+def test_feedback_from_worked_values():
+    policy = bare(ABR, feedback_delay=(1, 3), **THREE_STATES).policies["feedback"]
+    assert policy.names == ("base_rate", "queue_gain", "in_flight_gain", "background_gain")
+    moves = np.array(THREE_STATES["background_transitions"])
+    mean = np.linalg.solve(np.vstack([(moves.T - np.eye(3))[:2], np.ones(3)]), [0, 0, 1]) @ (0, 0.2, 0.5)
+    spare = (1 - mean) / 2
+    # The newer rate has 1 + 2 periods still to arrive, and the older one 0 + 1.
+    excess = 0.5 * (7 - 10) + 0.25 * (3 * (1.5 - spare) + (0.25 - spare)) + 1.0 * 2 * (0.5 - mean)
+    action = policy([0.6, 0.5, 0.25, 1.0], [7, -3, 0.5, 1.5, 0.25])
+    assert np.interp(action, (-1, 1), (0.1, 3)) == pytest.approx(0.6 - excess / (2 * 2), 1e-5)
+
+
+def test_feedback_starts_where_the_levels_do_and_can_reach_the_best_policy():
+    env = bare(ABR)
+    start = env.policies["feedback"].initial
+    assert np.array_equal(env.rollout(start, 500, "feedback"), bare(ABR).rollout(env.policy.initial, 500))
+    assert env.exact.cost([0.65, 1.1], "feedback") == pytest.approx(1.620, abs=2e-3)
+
+
+def test_simulated_feedback_agrees_with_the_solver():
+    env, theta, costs = bare(ABR, **THREE_STATES), [0.7, 0.5, 1.4], []
+    for seed in range(20):
+        env.reset(seed=seed)
+        costs.append(env.rollout(theta, 30_000, "feedback")[100:].mean())
+    assert_mean(costs, env.exact.cost(theta, "feedback"))
 
 
 def test_rates_in_flight_are_observed_newest_first():

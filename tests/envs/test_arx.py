@@ -42,3 +42,19 @@ def test_a_singular_design_has_a_finite_and_poor_cost():
 def test_an_explosive_model_is_refused():
     with pytest.raises(ValueError, match="stable"):
         bare(ARX, coefficients=(3,))
+
+
+def test_free_inputs_that_repeat_cost_what_the_periodic_input_does():
+    free = bare(ARX).rollout(np.resize(OPTIMUM, 64), 64, "free")
+    assert np.array_equal(free, bare(ARX).rollout(OPTIMUM, 64))
+
+
+@pytest.mark.parametrize("last", [1, 5, 64])
+def test_free_and_smooth_apply_the_inputs_that_theta_names(last):
+    env = bare(ARX, window=(1, last), period=1)
+    for name, size in [("free", last), ("smooth", min(8, last))]:
+        theta = np.random.default_rng(0).uniform(-2, 2, size)
+        env.reset()
+        env.rollout(theta, last, name)
+        expected = np.interp(np.arange(last), np.linspace(0, last - 1, size), theta)
+        assert env.measures()["inputs"] == pytest.approx(expected, abs=1e-6)

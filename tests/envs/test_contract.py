@@ -84,6 +84,7 @@ def test_vector_env_resets_as_gymnasiums_own_does(env_id, mode):
         actions = ours.action_space.sample()
         a, b = ours.step(actions), theirs.step(actions)
         assert all(map(np.array_equal, a[:4], b[:4]))
+        np.testing.assert_equal(*({k: v for k, v in info.items() if k != "final_obs"} for info in (a[4], b[4])))
         if (ended := a[2] | a[3]).any():
             ends += 1
             if mode is AutoresetMode.SAME_STEP:

@@ -11,6 +11,7 @@ from helpers import ABR, ARX, IDS, QUEUE, TRAFFIC, bare, run
 from spsa_opt import protocols
 
 POLICIES = [(ABR, "levels"), (QUEUE, "settings"), (ARX, "periodic"), (TRAFFIC, "ptlc")]
+POLICIES += [(ABR, "feedback"), (ARX, "free"), (ARX, "smooth")]
 every_policy = pytest.mark.parametrize(("env_id", "name"), POLICIES)
 every_env = pytest.mark.parametrize("env_id", IDS)
 
@@ -36,7 +37,7 @@ def test_the_protocols_are_met(env_id):
     for protocol in ("RollsOut", "Vectorizes", "Restorable", "HasOptima", "ShowsBehaviour", "RebuildsPolicies"):
         assert isinstance(env, getattr(protocols, protocol)), protocol
     assert env.policy is next(iter(env.policies.values())) and env.best_policy in env.policies
-    assert (env.episode_steps == 64) == (env_id == ARX)
+    assert (env.episode_step_limit == 64) == (env_id == ARX)
     with pytest.raises(ValueError, match=f"policy must be one of {next(iter(env.policies))}"):
         env.rollout(env.policy.initial, 5, policy="best")
 

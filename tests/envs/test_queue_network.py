@@ -16,12 +16,22 @@ def jackson_wait(flows, rates):
     return sum(flow / (rate * (rate - flow)) for flow, rate in zip(flows, rates, strict=True))
 
 
-@pytest.mark.parametrize(("shape", "stretch"), [("product", (1.06, 1.02)), ("quadratic", (1.13, 1.05))])
+@pytest.mark.parametrize(
+    ("shape", "stretch"), [("product", (1.06, 1.02)), ("quadratic", (1.13, 1.05)), ("sum", (1.5, 1.3))]
+)
 def test_two_nodes_agree_with_jackson(shape, stretch):
     env, theta = bare(QUEUE, service="exponential", service_rates=(1.2, 2), shape=shape), [0.6, 0.1, 0.4, 0.5]
     expected = jackson_wait((0.65, 0.75), np.divide((1.2, 2), stretch))
     assert env.exact.cost(theta) == pytest.approx(expected)
     assert_mean(mean_costs(env, theta, 50_000), expected)
+
+
+def test_sojourn_cost_adds_each_nodes_service_to_its_wait():
+    env = bare(QUEUE, service="exponential", service_rates=(1.2, 2), cost="sojourn")
+    expected = 1 / (1.2 - 0.65) + 1 / (2 - 0.75)
+    assert env.exact.cost([0.3] * 4) == pytest.approx(expected)
+    assert_mean(mean_costs(env, [0.3] * 4, 50_000), expected)
+    assert env.measures()["mean_wait"] == pytest.approx([0.65 / 1.2 / 0.55, 0.75 / 2 / 1.25], rel=0.1)
 
 
 def test_three_unequal_nodes_agree_with_jackson():
