@@ -10,12 +10,14 @@ from . import protocols
 from ._compare.api import compare
 from ._compare.comparison import Comparison
 from ._evaluate import evaluate
+from ._load import load_controller
 from ._magnitude import estimate_magnitude, search_magnitude
 from ._minimize import minimize
 from ._optimizers.ask_tell import Optimizer
 from ._optimizers.classic.gains import Decay
 from ._optimizers.methods import METHODS, optimizer
-from ._policies.linear import LinearPolicy
+from ._policies.controller import Controller
+from ._policies.generic import LinearPolicy
 from ._run.result import Result
 from ._run.score import Score
 from ._tune import tune
@@ -23,6 +25,7 @@ from ._tune import tune
 __all__ = [
     "METHODS",
     "Comparison",
+    "Controller",
     "Decay",
     "LinearPolicy",
     "Optimizer",
@@ -31,6 +34,7 @@ __all__ = [
     "compare",
     "estimate_magnitude",
     "evaluate",
+    "load_controller",
     "minimize",
     "optimizer",
     "protocols",

@@ -1,106 +1,150 @@
 """`evaluate`: a policy's cost on seeds that no search has seen."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+import contextlib
+import warnings
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 
 from ._checks import count
+from ._files import plain
 from ._parameters.box import Box
+from ._policies.choice import Choice, search_box
+from ._policies.controller import Controller, Member, member_of
 from ._run.score import Score, score
 from ._seeds import scoring_seeds
-from ._simulators.simulations import Simulations
+from ._simulators import routes
+from ._simulators.player import as_policy
+from ._simulators.simulator import Simulator
 from ._simulators.system import System
-
-COPIES = 64  # stepped together
+from ._simulators.timing import LEAST_PILOT, MOST_PILOT, cut_note
+from ._workers import worker_count
+from .protocols import Act, Action, EnvLike, Observation, Point, Policy, PortablePolicy, Settings
 
 
 def evaluate(
-    env: Any,
-    x: Any,
+    env: EnvLike,
+    x: Point | Act,
     *,
     seed: int | None = None,
     runs: int = 32,
     steps: int = 5000,
-    settings: Mapping[str, Any] | None = None,
-    policy: Any = None,
+    settings: Settings | None = None,
+    policy: Policy | str | None = None,
     episodic: bool | None = None,
+    workers: int | None = None,
 ) -> Score:
-    """Score θ, or any function from observation to action, over independent runs.
+    """Score a controller, θ, or any function from observation to action, over independent runs.
 
     >>> score = evaluate("spsa/ABR-v0", [2.6, 1.7, 0.7, 0.3, 0.1], seed=1)
     >>> round(score.mean, 1), score.interval[0] < score.mean < score.interval[1]
     (1.8, True)
 
-    A run is an episode or, on a continuing env, `steps` steps after a warm-up. One `seed` gives every policy
-    the same runs. The other arguments are those of `tune`.
+    A run is a whole episode or, on a continuing env, `steps` steps after a warm-up. One `seed` gives every policy
+    the same runs. θ is read by `policy`; a controller brings its own. The other arguments are those of `tune`.
     """
-    scorer = Scorer(System(env, settings, policy, episodic), seed, runs, steps)
-    costs = scorer.controller(x) if callable(x) else scorer.theta(x)
+    pilot = min(MOST_PILOT, max(LEAST_PILOT, 4 * count("runs", runs, 2) * count("steps", steps)))
+    normalization = member_of(x).normalization if isinstance(x, Controller) else None
+    with contextlib.closing(System(env, settings, policy, episodic, pilot, normalization)) as system:
+        scorer = Scorer(system, seed, runs, steps, workers=worker_count(workers))
+        costs = scorer.controller(x) if callable(x) else scorer.theta(x)
+    for note in [*system.timing.notes(), *scorer.notes()]:
+        warnings.warn(note, stacklevel=2)
     return score(costs)
 
 
 class Scorer:
-    def __init__(self, system: System, seed: int | None, runs: int, steps: int, wide: bool = False) -> None:
-        self.system = system
+    """`wide` is as in `scoring_seeds`."""
+
+    def __init__(
+        self, system: System, seed: int | None, runs: int, steps: int, wide: bool = False, workers: int = 1
+    ) -> None:
+        self.system, self.workers, self.cuts = system, workers, 0
         self.seeds = scoring_seeds(seed, runs, wide)
-        steps = count("steps", steps)
-        self.warmup = 0 if system.episodic else max(system.warmup, steps // 10)
-        self.steps = system.horizon if system.episodic else self.warmup + steps
+        timing, steps = system.timing, count("steps", steps)
+        self.warmup = 0 if timing.episodic else max(timing.warmup, steps // 10)
+        self.steps = timing.horizon if timing.episodic else self.warmup + steps
 
-    def theta(self, x: Any) -> np.ndarray:
-        box = self._point(x)
-        thetas = np.broadcast_to(box.start, (len(self.seeds), box.size))
-        return Simulations(self.system, box.presented).afresh(thetas, self.seeds, self.steps, self.warmup)[0]
+    def notes(self) -> list[str]:
+        return [cut_note(self.cuts, self.steps)] if self.cuts else []
 
-    def _point(self, x: Any) -> Box:
-        """θ may lie outside the search box; the policy refuses what it cannot carry out."""
-        names = getattr(self.system.policy, "names", None)
-        if isinstance(x, Mapping):  # whole values reach the policy as they came
-            integers = [name for name, value in x.items() if isinstance(value, int | np.integer)]
-            return self.system.box(x, [None] * len(x if names is None else names), integers)
-        return self.system.box(x, [None] * (np.size(x) if names is None else len(names)))
+    def theta(self, x: Point) -> np.ndarray:
+        return self._theta(self.system.choice, x)
 
-    def as_controller(self, x: Any) -> Callable[[Any], Any]:
-        box = self._point(x)
+    def _theta(self, choice: Choice, x: Point) -> np.ndarray:
+        choice = choice.fitting(x)
+        box = point(choice.policy, x)
+        return self._costs(routes.for_policy(self.system, choice, box.presented, workers=self.workers), box.start)
+
+    def controller(self, controller: Act) -> np.ndarray:
+        if isinstance(controller, Controller):
+            member = member_of(controller)
+            self._require_fit(member)
+            if (choice := self._equivalent(member)) is not None:
+                return self._theta(choice, member.theta)
+        return self._costs(routes.for_controller(self.system, self.acting(controller), self.workers), np.zeros(0))
+
+    def acting(self, controller: Act) -> Act:
+        """On this env's observations, which may be normalised already."""
+        if isinstance(controller, Controller) and self.system.normalization:
+            return member_of(controller).bound()
+        return controller
+
+    def _require_fit(self, member: Member) -> None:
+        member.require_fit(self.system.env)
+        if self.system.normalization and len(self.system.normalization) != len(member.normalization):
+            raise ValueError(
+                "this controller was not tuned under the env's NormalizeObservation; leave that wrapper out"
+            )
+
+    def _equivalent(self, member: Member) -> Choice | None:
+        """The policy that, on this env and given θ, acts just as the controller does. That opens the quick routes."""
+        choice = member.choice
+        if choice.kind == "function" or (member.normalization and not self.system.normalization):
+            return None
+        theirs = self.system.offers.policies.get(choice.name)
+        if choice.kind == "generic" or choice.policy is theirs:
+            return choice
+        alike = isinstance(theirs, PortablePolicy) and member.description == plain(theirs.describe())
+        return Choice(theirs, choice.name, "env") if theirs is not None and alike else None
+
+    def _costs(self, simulator: Simulator, theta: np.ndarray) -> np.ndarray:
+        with contextlib.closing(simulator):
+            runs = simulator.run(
+                np.broadcast_to(theta, (len(self.seeds), len(theta))), self.seeds, self.steps, self.warmup
+            )
+        if self.system.timing.episodic and self.system.timing.limit is None:
+            self.cuts += int(np.count_nonzero(runs.steps == self.steps))
+        return runs.costs
+
+    def as_controller(self, x: Point) -> Act:
+        policy = self.system.choice.fitting(x).policy
+        box = point(policy, x)
         theta = box.presented(box.start)
-        return lambda obs: self.system.policy(theta, obs)
+        return lambda obs: policy(theta, obs)
 
-    def controller(self, controller: Callable[[Any], Any]) -> np.ndarray:
-        groups = []
-        for first in range(0, len(self.seeds), COPIES):
-            seeds = self.seeds[first : first + COPIES]
-            totals = np.zeros(len(seeds))
-            for step, (_, _, costs, running) in enumerate(self.steps_of(controller, seeds, self.steps)):
-                if step >= self.warmup:
-                    totals += np.where(running, costs, 0.0)
-            groups.append(totals)
-        return np.concatenate(groups) / (1 if self.system.episodic else self.steps - self.warmup)
-
-    def steps_of(
-        self, controller: Callable[[Any], Any], seeds: list[int], steps: int
-    ) -> Iterator[tuple[Any, Any, np.ndarray, np.ndarray]]:
-        """For each step of the runs: observations, actions, costs, and which runs have not yet ended."""
-        envs = self.system.vector(len(seeds), time_limit=self.system.episodic)
-        obs, _ = envs.reset(seed=seeds)  # type: ignore[arg-type]
-        running = np.ones(len(seeds), np.bool_)
-        try:
+    def visits(self, controller: Act, runs: int, steps: int) -> Iterator[tuple[Observation, Action]]:
+        """What a controller sees and does at the start of the first few runs. An observation may be reused."""
+        env = self.system.env
+        act = as_policy(self.acting(controller), env.action_space)
+        for seed in self.seeds[:runs]:
+            obs, _ = env.reset(seed=seed)
             for _ in range(steps):
-                if hasattr(controller, "_act_on_batch"):
-                    actions = controller._act_on_batch(obs)
-                else:
-                    each = [controller(one) for one in iterate(envs.observation_space, obs)]
-                    if shape := envs.single_action_space.shape:
-                        each = [np.reshape(action, shape) for action in each]
-                    empty: Any = create_empty_array(envs.single_action_space, len(seeds))
-                    actions = concatenate(envs.single_action_space, each, empty)
-                following, rewards, terminated, truncated, _ = envs.step(actions)
-                yield obs, actions, -rewards, running
-                obs = following
-                if self.system.episodic:
-                    running = running & ~(terminated | truncated)
-                    if not running.any():
-                        return
-        finally:
-            envs.close()
+                yield obs, (action := act(None, obs))
+                obs, _, terminated, truncated, _ = env.step(action)
+                if terminated or truncated:
+                    break
+
+
+def point(policy: Policy, x: Point) -> Box:
+    """θ may lie outside the search box; the policy refuses what it cannot carry out."""
+    names = getattr(policy, "names", None)
+    if isinstance(x, Mapping):  # whole values reach the policy as they came
+        integers = [name for name, value in x.items() if isinstance(value, int | np.integer)]
+        return search_box(policy, x, None, integers, bounded=False)
+    if names is not None and np.size(x) != len(names):
+        raise ValueError(
+            f"θ must have length {len(names)} for this policy, got {np.size(x)}; "
+            "name the policy that it is for with policy=, or pass result.controller"
+        )
+    return search_box(policy, x, bounded=False)

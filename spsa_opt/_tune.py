@@ -1,39 +1,51 @@
 """`tune`: an environment's policy."""
 
+import contextlib
 import dataclasses
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
-from ._checks import count
+import numpy as np
+
+from . import _files
+from ._checks import count, flag
 from ._optimizers.methods import build_core, build_search
 from ._parameters.box import Box
+from ._policies.choice import search_box
+from ._policies.controller import Controller, Member
+from ._policies.network import Spaces
 from ._run.loop import Controls, Loop
 from ._run.result import Result
-from ._simulators.identity import describe
-from ._simulators.measurer import Measurer
-from ._simulators.measurers import EpisodeMeasurer, LiveMeasurer, WindowMeasurer
-from ._simulators.simulations import Simulations
-from ._simulators.system import PILOT_STEPS, System
+from ._simulators import routes
+from ._simulators.identity import describe, given_settings
+from ._simulators.measurers import EnvMeasurer, EpisodeMeasurer, LiveMeasurer, WindowMeasurer
+from ._simulators.simulator import Simulator
+from ._simulators.system import System
+from ._simulators.timing import pilot_length
+from ._workers import worker_count
+from .protocols import Bounds, EnvLike, Point, Policy, PortablePolicy, Seed, Selection, Settings
 
 
 def tune(
-    env: Any,
+    env: EnvLike,
     *,
     budget: int,
     method: str = "auto",
-    seed: Any = None,
-    settings: Mapping[str, Any] | None = None,
-    policy: Any = None,
-    x0: Any = None,
-    bounds: Any = None,
-    integers: Any = None,
+    seed: Seed = None,
+    settings: Settings | None = None,
+    policy: Policy | str | None = None,
+    x0: Point | None = None,
+    bounds: "Bounds | None" = None,
+    integers: Selection | None = None,
     episodic: bool | None = None,
     window: int | None = None,
     crn: bool = True,
+    workers: int | None = None,
     executor: Executor | None = None,
-    callback: Callable[[Result], Any] | None = None,
+    callback: Callable[[Result], object] | None = None,
     time_limit: float | None = None,
     patience: int | None = None,
     tol: float | None = None,
@@ -47,58 +59,95 @@ def tune(
     >>> result.x.round(0), bool(result.fun < 1.9)
     (array([3., 2., 1., 0., 0.]), True)
 
+    The result's `controller` acts alone, and can be saved.
+
     Args:
         env: a Gymnasium id, an env or a function that makes one. `settings` are the keywords for an id or function.
-        policy: `policy(theta, obs)` gives an action; it needs `x0`. The default is the env's own policy, or else
-            `LinearPolicy`, which "linear" also names.
+        policy: the name of one of the env's own policies; "linear" or "mlp", which fit any env; "auto", for the env's
+            best or else a choice between those two; or a function `policy(theta, obs)`, which needs `x0`.
+            The default is the env's own `policy`, or else "linear".
         episodic: True to minimise an episode's total cost, False for the long-run cost per step. The default is
             `env.unwrapped.episodic`; without that, an env is episodic if it has a time limit or its episodes end.
         window: steps in one measurement of a continuing env, for the methods that measure from a reset (auto, SPSA
             and Kiefer-Wolfowitz). The default grows with the budget.
+        workers: cores to use, or -1 for all. The result is the same as on one.
 
     The other arguments are those of `minimize`.
     """
     budget = count("budget", budget)
     controls = Controls(callback, time_limit, patience, tol, maxiter, checkpoint)
-    system = System(env, settings, policy, episodic, min(PILOT_STEPS, budget // 5))
-    box = system.box(x0, bounds, integers)
-    options = {**options, "crn": crn, "window": window}
-    return prepare(system, box, method, budget, seed, options, controls, executor).run()
+    if executor is not None and workers is not None:
+        raise ValueError(f"give workers={workers} or an executor, not both")
+    if episodic is None:  # how long a pilot run is depends on the budget, so what it found is not sought again
+        episodic = _stored(controls).get("run", {}).get("episodic")
+    with contextlib.closing(System(env, settings, policy, episodic, pilot_length(budget))) as system:
+        box = search_box(system.choice.policy, x0, bounds, integers)
+        options = {**options, "crn": crn, "window": window}
+        with prepared(system, box, method, budget, seed, options, controls, executor, worker_count(workers)) as loop:
+            return loop.run()
 
 
-def prepare(
+def _stored(controls: Controls) -> Mapping[str, Any]:
+    path = None if controls.checkpoint is None else Path(controls.checkpoint)
+    return _files.unpack("checkpoint", path) if path is not None and path.exists() else {}
+
+
+@contextlib.contextmanager
+def prepared(
     system: System,
     box: Box,
     method: str,
     budget: int,
-    seed: Any,
+    seed: Seed,
     options: Mapping[str, Any],
     controls: Controls,
     executor: Executor | None = None,
-) -> Loop:
+    workers: int = 1,
+) -> Iterator[Loop]:
     """Everything checked and nothing run. `options` may hold `crn` and `window` beside the method's own."""
     options = dict(options)
-    crn, window = bool(options.pop("crn", True)), options.pop("window", None)
-    if dataclasses.is_dataclass(known := getattr(system.core, "settings", None)):
+    crn, window = flag("crn", options.pop("crn", True)), options.pop("window", None)
+    if dataclasses.is_dataclass(known := getattr(system.env.unwrapped, "settings", None)):
         for key in options.keys() & vars(known).keys():
             raise TypeError(f"{key!r} is a setting of the env, not an option of the method; pass settings={{...}}")
-    simulations = Simulations(system, box.presented, executor)
-    measurer: Measurer
-    if system.episodic:
-        measurer = EpisodeMeasurer(simulations, budget)
-    elif build_search(method, box, budget, options).long_lived:
-        measurer = LiveMeasurer(simulations, budget)
-        if controls.checkpoint is not None and not simulations.batched:
-            raise ValueError(
-                f"{method} keeps its simulations alive, and a checkpoint can hold those only for an unwrapped spsa/ "
-                "env with its own policy and no executor; use method='auto', or leave out checkpoint"
-            )
-    else:
-        measurer = WindowMeasurer(simulations, budget, box.size, None if window is None else count("window", window))
-    if window is not None and not isinstance(measurer, WindowMeasurer):
+    live = not system.timing.episodic and build_search(method, box, budget, options).long_lived
+    if window is not None and (live or system.timing.episodic):
         raise ValueError(f"window has no effect on {method} on this env; see `window` in the docs of tune")
+    simulator = routes.for_policy(system, system.choice, box.presented, executor=executor, workers=workers, live=live)
+    with contextlib.closing(simulator):
+        if live and controls.checkpoint is not None and not simulator.restorable:
+            raise ValueError(
+                f"{method} keeps its simulations alive, and a checkpoint can hold those only for an unwrapped env with "
+                "get_state and set_state; use method='auto', or leave out checkpoint"
+            )
+        measurer = _measurer(system, simulator, budget, box.size, live, window)
+        if isinstance(measurer, LiveMeasurer):
+            measurer.checkpointed = controls.checkpoint is not None
+        core = build_core(method, box, measurer.affordable(), seed, crn, False, options)
+        if controls.checkpoint is not None:
+            core.label |= {"kind": "tune", "window": window, **describe(system)}
+        yield Loop(core, measurer, budget, controls, lambda result: _complete(result, system, box))
+
+
+def _measurer(
+    system: System, simulator: Simulator, budget: int, size: int, live: bool, window: int | None
+) -> EnvMeasurer:
+    measurer: EnvMeasurer
+    if system.timing.episodic:
+        measurer = EpisodeMeasurer(simulator, system.timing, budget, ())
+    else:
+        measurer = (LiveMeasurer if live else WindowMeasurer)(simulator, system.timing, budget, (), size)
+        measurer.window = measurer.window if window is None else count("window", window)
     measurer.spent = system.pilot_spent
-    optimizer = build_core(method, box, measurer.affordable(), seed, crn, False, options)
-    if controls.checkpoint is not None:
-        optimizer.label |= {"kind": "tune", "window": window, **describe(system)}
-    return Loop(optimizer, measurer, budget, controls)
+    return measurer
+
+
+def _complete(result: Result, system: System, box: Box) -> None:
+    theta, spec = box.presented(np.ravel(result.x)), system.env.unwrapped.spec
+    spaces = Spaces(system.env.observation_space, system.env.action_space)
+    policy = system.choice.policy
+    description = (
+        _files.plain(policy.describe()) if system.choice.kind == "env" and isinstance(policy, PortablePolicy) else None
+    )
+    about = spec.id if spec else None, given_settings(system), system.normalization, description
+    result.controller = Controller(Member(system.choice, theta, result.params, spaces, *about))

@@ -80,7 +80,13 @@ class StatesItsCost(Protocol):
 
     episodic: bool  #: True if cost is an episode's total, False if it is a long-run mean per step
     warmup: int  #: steps after a reset to leave out of that mean
-    episode_steps: int | None  #: the most steps in an episode, where the env itself ends them
+    episode_step_limit: int | None  #: the most steps in an episode, where the env itself ends them
+
+
+class StatesItsSettings(Protocol):
+    """An env that stored work can tell from others of its class, even when `gym.make` did not make it."""
+
+    given_settings: Settings
 
 
 @runtime_checkable

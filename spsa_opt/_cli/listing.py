@@ -4,7 +4,7 @@ from typing import Any
 
 from .._compare.contenders import ALGORITHMS
 from .._optimizers.methods import METHODS
-from .._simulators.system import make_env
+from .._simulators.source import make_env
 from .shared import Json, print_json
 
 

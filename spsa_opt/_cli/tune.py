@@ -9,7 +9,7 @@ import typer
 from .._checks import count
 from .._evaluate import evaluate
 from .._run.loop import INTERRUPTED
-from .._simulators.system import make_env
+from .._simulators.source import make_env
 from .._tune import tune
 from .shared import BUDGET, Json, Settings, format_theta, pairs, parse_value, print_json, progress_bar
 

@@ -33,7 +33,7 @@ def resolve(methods: Any, system: System) -> list[Contender]:
         methods = [name for name in methods.split(",") if name.strip()]
     if not isinstance(methods, Sequence) or not methods:
         raise ValueError(f"methods must be a list of one or more names, got {methods!r}")
-    baselines = list(system.core.baselines()) if hasattr(system.core, "baselines") else []
+    baselines = list(system.offers.baselines())
     found: list[Contender] = []
     for entry in methods:
         options = dict(entry) if isinstance(entry, Mapping) else {"name": entry}

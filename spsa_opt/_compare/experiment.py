@@ -1,7 +1,6 @@
 """An experiment: systems × contenders × seeds, checked in full before any run starts."""
 
-import copy
-import functools
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +10,12 @@ import numpy as np
 
 from .._checks import count
 from .._files import plain
+from .._policies.choice import search_box
 from .._run.loop import Controls
+from .._simulators import copying
 from .._simulators.identity import describe
 from .._simulators.system import System
-from .._tune import prepare
+from .._tune import prepared
 from .contenders import Contender, resolve
 
 DEFAULT_METHODS = ("auto", "PPO", "untuned", "baselines")
@@ -70,12 +71,10 @@ class Arena:
         self.name = system.name if name is None else str(name)
         self.contenders = resolve(methods, system)
         self.x0, self.bounds, self.integers = x0, bounds, integers
-        self._policy, self._episodic, self._episode_guess = policy, system.episodic, system.episode_guess
-        self._source: Any = system.env  # ours carry their road network with them
-        if system.recipe is not None and not system.native:
-            # A spec, unlike an id, needs no registration on the worker.
-            by_spec = functools.partial(gym.make, system.env.spec) if system.env.spec else None
-            self._source = by_spec if isinstance(env, str) else functools.partial(env, **(settings or {}))
+        self._policy, self._timing = policy, system.timing
+        # An env that makes its own vector envs travels whole, with whatever it has read from files.
+        whole = system.offers.vector is not None or system.source.recipe is None
+        self._recipe = (system.source.env, None) if whole else system.source.recipe
         self.description = {
             "name": self.name,
             **describe(system),
@@ -84,23 +83,36 @@ class Arena:
             **({} if integers is None else {"integers": plain(integers)}),
             "methods": [plain(vars(contender)) for contender in self.contenders],
         }
+        if not whole:
+            system.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"packed": copying.dumps(vars(self))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(copying.loads(state["packed"]))
 
     def open(self) -> System:
-        """A system that no other run has touched."""
-        source = copy.deepcopy(self._source) if isinstance(self._source, gym.Env) else self._source
-        system = System(source, None, self._policy, self._episodic)
-        system.episode_guess = self._episode_guess
+        """A system that no other run has touched, unless the env cannot be copied. Close it after use."""
+        env, settings = self._recipe
+        if isinstance(env, gym.Env):
+            with contextlib.suppress(copying.CannotCopy):
+                env = copying.duplicate(env)
+        system = System(env, settings, self._policy, self._timing.episodic)
+        system.timing = self._timing
         return system
 
     def check(self, protocol: Protocol) -> None:
         system = self.open()
         for contender in self.contenders:
             if contender.kind in ("spsa", "untuned"):
-                box = system.box(self.x0, self.bounds, self.integers)
+                box = search_box(system.choice.policy, self.x0, self.bounds, self.integers)
             if contender.kind == "spsa":
-                loop = prepare(system, box, contender.name, protocol.budget, 0, contender.options, Controls())
-                if loop.optimizer.done:
-                    raise ValueError(f"a budget of {protocol.budget:,} is too small for {contender.label}; raise it")
+                with prepared(system, box, contender.name, protocol.budget, 0, contender.options, Controls()) as loop:
+                    if loop.optimizer.done:
+                        raise ValueError(
+                            f"a budget of {protocol.budget:,} is too small for {contender.label}; raise it"
+                        )
             if contender.kind == "rl" and contender.options:
                 from ..rl._train import settings_for
 
@@ -109,8 +121,8 @@ class Arena:
     def optima(self) -> dict[str, float]:
         """Exact best costs. They hold only for the bare env; "best θ" only for its own policy and box."""
         system = self.open()
-        optima = system.core._optima() if system.native and system.episodic == system.core.episodic else {}
-        own = system.rolls_out and self.bounds is None
+        optima = system.offers.optima() if system.offers.episodic in (None, system.timing.episodic) else {}
+        own = system.offers.selectors.get(system.policy_name or "") == {} and self.bounds is None
         return {label: cost for label, cost in optima.items() if own or label != "best θ"}
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector.utils import batch_space, iterate
 
 from .._evaluate import Scorer
 from .._files import plain
+from .._policies.choice import search_box
 from .._run.loop import INTERRUPTED, Controls
-from .._tune import prepare
+from .._tune import prepared
 from .experiment import Job
 
 BEHAVIOUR_RUNS, BEHAVIOUR_STEPS, BEHAVIOUR_BINS = 8, 400, 64
@@ -47,7 +47,7 @@ class _Run:
             controller = agent = self._train()
             model = agent._pack()
         elif contender.kind == "baseline":
-            controller = self.system.core.baselines()[contender.name]
+            controller = self.system.offers.baselines()[contender.name]
             self._snapshot(self.scorer.controller(controller), 0, 0.0)
         else:
             controller = self._tune()
@@ -72,12 +72,16 @@ class _Run:
         return train(self.system, contender.name, contender.options, [0, *job.protocol.marks], job.seed or 0, snapshot)
 
     def _tune(self) -> Callable[[Any], Any]:
-        job, box = self.job, self.system.box(self.job.arena.x0, self.job.arena.bounds, self.job.arena.integers)
+        job, box = (
+            self.job,
+            search_box(self.system.choice.policy, self.job.arena.x0, self.job.arena.bounds, self.job.arena.integers),
+        )
         theta = box.feasible(box.start)
         self._snapshot(self.scorer.theta(box.presented(theta)), 0, 0.0)  # which also compiles, off the clock
         if job.contender.learns:
             method, options = job.contender.name, job.contender.options
-            result = prepare(self.system, box, method, job.protocol.budget, job.seed, options, Controls()).run()
+            with prepared(self.system, box, method, job.protocol.budget, job.seed, options, Controls()) as loop:
+                result = loop.run()
             if result.status == INTERRUPTED:
                 raise KeyboardInterrupt
             history, theta = result.history, result.x
@@ -92,14 +96,12 @@ class _Run:
     def _behaviour(self, controller: Callable[[Any], Any]) -> dict[str, Any]:
         """The mean of one thing the policy does against one thing it sees, over the states it visits."""
         env, seen, done = self.system.env, [], []
-        for obs, actions, _, running in self.scorer.steps_of(
-            controller, self.scorer.seeds[:BEHAVIOUR_RUNS], BEHAVIOUR_STEPS
-        ):
-            seen.append(_rows(env.observation_space, obs)[running])
-            done.append(_rows(env.action_space, actions)[running])
-        obs, actions = np.concatenate(seen), np.concatenate(done)
-        if self.system.native:
-            x_label, x, y_label, y = self.system.core._behaviour(obs, actions)
+        for obs, action in self.scorer.visits(controller, BEHAVIOUR_RUNS, BEHAVIOUR_STEPS):
+            seen.append(_row(env.observation_space, obs))
+            done.append(_row(env.action_space, action))
+        obs, actions = np.array(seen), np.array(done)
+        if self.system.offers.behaviour is not None:
+            x_label, x, y_label, y = self.system.offers.behaviour(obs, actions)
         else:
             x_label, x, y_label, y = "first observation", obs[:, 0], "first action", actions[:, 0]
         finite = np.isfinite(x) & np.isfinite(y)
@@ -112,7 +114,5 @@ class _Run:
         return {"x_label": x_label, "x": x.tolist(), "y_label": y_label, "y": y.tolist()}
 
 
-def _rows(space: spaces.Space[Any], batch: Any) -> np.ndarray:
-    if isinstance(batch, np.ndarray):
-        return batch.reshape(len(batch), -1)
-    return np.array([spaces.flatten(space, one) for one in iterate(batch_space(space), batch)])
+def _row(space: spaces.Space[Any], value: Any) -> np.ndarray:
+    return np.array(spaces.flatten(space, value) if space.shape is None else value).ravel()

@@ -4,37 +4,41 @@ import hashlib
 import os
 from typing import Any
 
-import gymnasium as gym
-
 from .._files import plain
-from .system import TRANSPARENT, System
+from . import wrappers
+from .system import System
+
+
+def given_settings(system: System) -> dict[str, object]:
+    """Only those that were given, so that a setting added later changes nothing."""
+    core = system.env.unwrapped
+    given = {**(core.spec.kwargs if core.spec else {}), **system.source.settings} or getattr(core, "given_settings", {})
+    return {key: value for key, value in given.items() if key != "render_mode"}
 
 
 def describe(system: System) -> dict[str, Any]:
-    """Only the settings that were given are listed, so that a setting added later does not change this."""
-    spec = system.core.spec
-    given = {**(spec.kwargs if spec else {}), **((system.recipe and system.recipe[1]) or {})}
-    given = given or getattr(system.core, "_given", {})
-    wrappers, layer = [], system.env
-    while isinstance(layer, gym.Wrapper):
-        if type(layer) not in TRANSPARENT:
-            wrappers.append([type(layer).__name__, getattr(layer, "_saved_kwargs", None)])
-        layer = layer.env
+    env, asked = system.source.env, system.asked_policy
+    changing = (layer for layer in wrappers.layers(env) if type(layer) not in wrappers.TRANSPARENT)
     return plain(
         {
             "env": system.name,
-            "settings": {key: _by_content(value) for key, value in given.items() if key != "render_mode"},
-            "wrappers": wrappers,
-            "time_limit": system.time_limit,
-            "episodic": system.episodic,
-            "policy": system.policy_name,
+            "settings": {key: _by_content(value) for key, value in given_settings(system).items()},
+            "wrappers": [[type(layer).__name__, _arguments(layer)] for layer in changing],
+            "time_limit": system.offers.time_limit,
+            "episodic": system.timing.episodic,
+            "policy": system.policy_name if isinstance(asked, str) else asked,
         }
     )
 
 
-def _by_content(value: Any) -> Any:
+def _arguments(wrapper: wrappers.Wrapper) -> object:
+    recorded = wrappers.spec_of(wrapper).additional_wrappers
+    return recorded[-1].kwargs if recorded else None
+
+
+def _by_content(value: object) -> object:
     """A setting that names a file stands for what is in it."""
-    if not (isinstance(value, str | os.PathLike) and os.path.isfile(value)):
+    if not (isinstance(value, str | os.PathLike) and os.path.isfile(os.path.expanduser(value))):
         return value
-    with open(value, "rb") as file:
+    with open(os.path.expanduser(value), "rb") as file:
         return f"file with SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()}"

@@ -1,85 +1,153 @@
 """Measurements of an environment, with the budget counted in env steps over all simulations."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .measurer import FINAL_SHARE, Measurer, OutOfBudget
-from .simulations import Simulations
+from .._policies.moments import Moments
+from .measurer import LEAST_PAIRS, MOST_PAIRS, Measurer, OutOfBudget, final_reserve
+from .simulator import Runs, Simulator
+from .timing import LONGEST_EPISODE, Timing, cut_note
 
 LEAST_WINDOWS = 60
+LEAST_CUT = 10_000  # steps that an episode with no stated limit may always take
 
 
-class EpisodeMeasurer(Measurer):
+class EnvMeasurer(Measurer):
+    """`keys` are those of `info` that are limited. `observed` is what the last measurement's runs saw."""
+
+    may_be_constant = False
+    if_flat = "try policy='auto', another x0, or a reward that tells better from worse"
+
+    def __init__(self, simulator: Simulator, timing: Timing, budget: int, keys: tuple[str, ...]) -> None:
+        self.simulator, self.timing, self.budget, self.keys = simulator, timing, budget, keys
+        self.observed: list[Moments] = []
+        self.key_seen = np.zeros(len(keys), np.bool_)
+
+    def _shaped(self, runs: Runs, samples: int) -> np.ndarray:
+        """Points × samples, and with limits × outputs."""
+        self.observed = runs.moments
+        if not self.keys:
+            return runs.costs.reshape(-1, samples)
+        self.key_seen |= ~np.isnan(runs.values[:, 1:]).all(axis=0)
+        for key in np.array(self.keys)[~self.key_seen][:1]:
+            raise ValueError(f"limits names {str(key)!r}, but no step's info has that key; check its spelling")
+        return runs.values.reshape(-1, samples, 1 + len(self.keys))
+
+    def _left_for_final(self, budget: int) -> int:
+        """The reserve, and more if the search has left it."""
+        self.spent += self.simulator.overhead
+        self.simulator.overhead = 0
+        return max(0, min(budget - self.spent, 3 * (budget - self.limit)))
+
+    def _nothing(self) -> np.ndarray:
+        return np.zeros((1, 0, 1 + len(self.keys)) if self.keys else (1, 0))
+
+    def notes(self) -> list[str]:
+        return [*self.timing.notes(), *self.simulator.notes()]
+
+
+class EpisodeMeasurer(EnvMeasurer):
     """A sample is one episode's total cost."""
 
-    saved = ("spent", "length")
+    saved = ("spent", "length", "longest", "cuts")
+    added: ClassVar = {"longest": 0, "cuts": 0}
+    unit = "episodes"
 
-    def __init__(self, simulations: Simulations, budget: int) -> None:
-        self.simulations, self.horizon = simulations, simulations.system.horizon
-        self.length = float(min(self.horizon, simulations.system.episode_guess or 1, max(1, budget // 100)))
-        self.limit = budget - min(budget // 20, max(int(FINAL_SHARE * budget), self.horizon))
+    def __init__(self, simulator: Simulator, timing: Timing, budget: int, keys: tuple[str, ...] = ()) -> None:
+        super().__init__(simulator, timing, budget, keys)
+        self.length = float(min(timing.guess or 1, max(1, budget // 100)))  # the mean of the latest episodes
+        self.longest = 0 if timing.limit else timing.guess or 0  # of those that ended
+        self.cuts = 0
+        simulator.check_steps = final_reserve(budget, timing.guess or 0) // 2
+
+    @property
+    def limit(self) -> int:  # type: ignore[override]
+        longest = min(self.timing.horizon, 2 * self.longest) or self.timing.guess or 0
+        return self.budget - max(final_reserve(self.budget, longest), self.simulator.overhead)
+
+    @property
+    def horizon(self) -> int:
+        """With no limit, one endless episode must not take the whole budget."""
+        allowed = max(4 * self.longest, self.budget // 20) if self.longest else self.budget // 2
+        return self.timing.limit or min(LONGEST_EPISODE, max(LEAST_CUT, allowed))
 
     def affordable(self) -> int:
-        return int((self.limit - self.spent) / self.length)
+        return max(0, int((self.limit - self.spent) / self.length))
 
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
-        before = self.spent
-        costs = self._episodes(points.repeat(samples, axis=0), seeds().ravel().tolist(), self.limit)
-        if len(costs) < len(points) * samples:
+        runs = self._episodes(points.repeat(samples, axis=0), seeds().ravel().tolist(), self.limit)
+        if len(runs.steps) < len(points) * samples:
             raise OutOfBudget
-        self.length = max(1.0, (self.spent - before) / len(costs))
-        return costs.reshape(-1, samples)
+        self.length = max(1.0, float(runs.steps.mean()))
+        return self._shaped(runs, samples)
 
-    def _episodes(self, thetas: np.ndarray, seeds: list[int], limit: int) -> np.ndarray:
+    def _episodes(self, thetas: np.ndarray, seeds: list[int], limit: int) -> Runs:
         """As many as end within the limit. Those that surely fit go together."""
-        costs: list[float] = []
-        while len(costs) < len(thetas) and self.spent < limit:
-            left = limit - self.spent
-            group = slice(len(costs), len(costs) + max(1, left // self.horizon))
-            totals, spent = self.simulations.afresh(thetas[group], seeds[group], min(left, self.horizon))
-            self.spent += spent
-            if spent < left or left >= self.horizon:
-                costs += totals.tolist()
-        return np.array(costs)
+        parts, done = [], 0
+        while done < len(thetas) and self.spent < limit:
+            left, horizon = limit - self.spent, self.horizon
+            group = slice(done, done + max(1, left // horizon))
+            runs = self.simulator.run(thetas[group], seeds[group], min(left, horizon))
+            steps = runs.steps.tolist()
+            self.spent += sum(steps)
+            if sum(steps) < left or left >= horizon:
+                parts.append(runs)
+                done += len(steps)
+                ended = [n for n in steps if n < horizon or self.timing.limit]
+                self.longest, self.cuts = max([self.longest, *ended]), self.cuts + len(steps) - len(ended)
+        return Runs.joined(parts) if parts else Runs(np.zeros((0, 1 + len(self.keys))), np.zeros(0, np.int64))
 
     def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:
-        episodes = min(100, int((budget - max(self.limit, self.spent)) / self.length))
-        return self._episodes(np.tile(points[0], (episodes, 1)), seeds[:episodes], budget)[None]
+        left = self._left_for_final(budget)
+        episodes = int(left / self.length)
+        points = points[: max(1, episodes)]
+        shared = np.repeat(seeds[: episodes // len(points)], len(points)).tolist()
+        runs = self._episodes(np.tile(points, (len(shared) // len(points), 1)), shared, self.spent + left)
+        if not len(runs.steps):
+            return self._nothing()
+        each = min(len(points), len(runs.steps))
+        whole = slice(len(runs.steps) // each * each)
+        return self._shaped(Runs(runs.values[whole], runs.steps[whole]), each).swapaxes(0, 1)
+
+    def notes(self) -> list[str]:
+        return [*super().notes(), *([cut_note(self.cuts, self.horizon)] if self.cuts else [])]
 
 
-class ContinuingMeasurer(Measurer):
-    def __init__(self, simulations: Simulations, budget: int) -> None:
-        self.simulations = simulations
-        self.limit = budget - int(FINAL_SHARE * budget)
+class ContinuingMeasurer(EnvMeasurer):
+    def __init__(self, simulator: Simulator, timing: Timing, budget: int, keys: tuple[str, ...], size: int) -> None:
+        super().__init__(simulator, timing, budget, keys)
+        self.limit = budget - final_reserve(budget, max(3 * timing.warmup, 20))
+        simulator.check_steps = (budget - self.limit) // 2
+        # Short windows are biased by the start and long ones leave few iterations, so both grow with the budget.
+        balanced = max(round(0.75 * (budget / size) ** 0.6), 5 * timing.warmup)
+        self.window = max(1, min(balanced, self.limit // LEAST_WINDOWS))
+
+    def _windows(self, points: np.ndarray, seeds: np.ndarray, steps: int) -> np.ndarray:
+        warmup = min(steps // 2, max(self.timing.warmup, steps // 10))
+        runs = self.simulator.run(points.repeat(seeds.shape[1], axis=0), seeds.ravel().tolist(), steps, warmup)
+        self.spent += steps * seeds.size
+        return self._shaped(runs, seeds.shape[1])
 
     def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:
-        steps = budget - max(self.limit, self.spent)
-        if steps <= 2 * self.simulations.system.warmup:
-            return np.zeros((1, 0))
-        self.spent += steps
-        return self.simulations.afresh(points[:1], seeds[:1], steps, self.simulations.system.warmup)[0][None]
+        left, shortest = self._left_for_final(budget), 2 * self.timing.warmup + 1
+        points = points[: max(1, left // shortest)]
+        each = left // len(points)
+        runs = min(max(LEAST_PAIRS + 1, each // self.window), each // shortest, MOST_PAIRS)
+        return self._windows(points, np.tile(seeds[:runs], (len(points), 1)), each // runs) if runs else self._nothing()
 
 
 class WindowMeasurer(ContinuingMeasurer):
     """A sample is the mean cost over a window that starts from a reset, so no θ inherits another's backlog."""
 
-    def __init__(self, simulations: Simulations, budget: int, size: int, window: int | None) -> None:
-        super().__init__(simulations, budget)
-        # Short windows are biased by the start and long ones leave few iterations, so both grow with the budget.
-        balanced = max(round(0.75 * (budget / size) ** 0.6), 5 * simulations.system.warmup)
-        self.window = window or max(1, min(balanced, self.limit // LEAST_WINDOWS))
+    unit = "windows"
 
     def affordable(self) -> int:
         return (self.limit - self.spent) // self.window
 
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
-        warmup = min(self.window // 2, max(self.simulations.system.warmup, self.window // 10))
-        thetas = points.repeat(samples, axis=0)
-        costs, spent = self.simulations.afresh(thetas, seeds().ravel().tolist(), self.window, warmup)
-        self.spent += spent
-        return costs.reshape(-1, samples)
+        return self._windows(points, seeds(), self.window)
 
 
 class LiveMeasurer(ContinuingMeasurer):
@@ -87,31 +155,30 @@ class LiveMeasurer(ContinuingMeasurer):
 
     saved = ("spent", "copies")
     repeatable = False
+    unit = "steps"
     copies = 0
+    checkpointed = False
+    set_aside: Mapping[str, np.ndarray] | None = None
 
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
-        costs, _ = self.simulations.advance(points, samples, None if self.copies else seeds()[:, 0].tolist())
+        costs = self.simulator.advance(points, samples, None if self.copies else seeds()[:, 0].tolist())
         self.copies = len(points)
         self.spent += costs.size
         return costs
 
-    def _arrays(self) -> dict[str, np.ndarray]:
-        arrays = self.simulations.batch(self.copies).arrays() if self.copies else {}
-        return {f"simulations.{name}": array for name, array in arrays.items()}
+    def _live_state(self) -> Mapping[str, np.ndarray]:
+        return self.set_aside or (self.simulator.get_state() if self.copies else {})
 
     def export_state(self, prefix: str) -> dict[str, Any]:
-        return super().export_state(prefix) | self._arrays()
+        return super().export_state(prefix) | {f"simulations.{name}": a for name, a in self._live_state().items()}
 
     def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
         super().import_state(prefix, stored)
-        for key, array in self._arrays().items():
-            array[...] = stored[key]
+        if self.copies:
+            arrays = {key.partition(".")[2]: a for key, a in stored.items() if key.startswith("simulations.")}
+            self.simulator.set_state(arrays, self.copies)
 
     def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:
-        # On simulations of its own, so that a checkpoint written after this still holds the live ones.
-        live = self.simulations
-        self.simulations = Simulations(live.system, live.present)
-        try:
-            return super().final(points, budget, seeds)
-        finally:
-            self.simulations = live
+        if self.checkpointed:  # a checkpoint written after this must still hold the live simulations
+            self.set_aside = self._live_state()
+        return super().final(points, budget, seeds)

@@ -17,7 +17,7 @@ from gymnasium.vector.utils import batch_space, iterate
 
 from .. import _files
 from .._compare.contenders import ALGORITHMS
-from .._simulators.system import make_env
+from .._simulators.source import make_env
 
 CLIP = 10.0  # VecNormalize's default
 

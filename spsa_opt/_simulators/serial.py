@@ -1,0 +1,102 @@
+"""Simulations one after another, on the instance given. Only live ones, which must run side by side, need copies."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from .independence import SHARED, interfere
+from .player import Played, Player, Task
+from .simulator import MAX_COSTS, Runs, Simulator
+from .system import INDEPENDENCE_STEPS, System
+
+OBSERVATION = "last observation"
+
+
+def run_each(player: Player, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int) -> Runs:
+    task = player.task
+    runs = Runs(np.zeros((len(thetas), 1 + len(task.keys))), np.zeros(len(thetas), np.int64))
+    piece = steps if task.episodic else MAX_COSTS // 32  # as a batch's, so that sums round alike
+    for i, (theta, seed) in enumerate(zip(thetas, seeds, strict=True)):
+        reports = np.zeros(len(task.keys))
+        for begun in range(0, steps, piece):
+            played = player.play(theta, min(piece, steps - begun), None if begun else seed)
+            counted = slice(max(0, warmup - begun), None)
+            runs.values[i, 0] += played.costs[counted].sum()
+            runs.steps[i] += len(played.costs)
+            runs.moments += [] if played.moments is None else [played.moments]
+            if task.keys:
+                runs.values[i, 1:] += np.nansum(played.reported[counted], axis=0)
+                reports += np.count_nonzero(~np.isnan(played.reported[counted]), axis=0)
+        if task.keys:
+            runs.values[i, 1:] /= np.where(reports, reports, np.nan)
+    if not task.episodic:
+        runs.values[:, 0] /= steps - warmup
+    return runs
+
+
+def _advanced(player: Player, theta: np.ndarray, steps: int, seed: int | None) -> tuple[Player, Played]:
+    """The player comes back too, since another process may have moved a copy of it."""
+    return player, player.play(theta, steps, seed)
+
+
+class Serial(Simulator):
+    def __init__(self, system: System, task: Task, live_executor: Executor | None = None) -> None:
+        self.system, self.task, self.live_executor = system, task, live_executor
+        self.restorable = system.offers.restorable
+        self.players, self.copies = [Player(system.env, task)], 0
+
+    def run(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int = 0) -> Runs:
+        return run_each(self.players[0], thetas, seeds, steps, warmup)
+
+    def copies_interfere(self) -> bool:
+        """Tested on as many steps as the budget can spare, unless the env makes its own vector envs."""
+        steps = min(INDEPENDENCE_STEPS, self.check_steps // 4)
+        if self.system.offers.vector is not None or not steps:
+            return False
+        self._grow(2)
+        shared, spent = interfere(self.system.env, self.players[1].env, steps)
+        self.overhead += spent
+        return shared
+
+    def _grow(self, copies: int) -> None:
+        self.players += [Player(self.system.another(), self.task) for _ in range(copies - len(self.players))]
+
+    def advance(self, thetas: np.ndarray, steps: int, seeds: Sequence[int] | None) -> np.ndarray:
+        if seeds is not None and len(thetas) > 1 and self.copies_interfere():
+            raise ValueError(f"this method keeps several simulations alive, but {SHARED}; use method='auto'")
+        self._grow(len(thetas))
+        jobs = [(self.players[i], theta, steps, seeds[i] if seeds else None) for i, theta in enumerate(thetas)]
+        if self.live_executor is None:
+            done = [_advanced(*job) for job in jobs]
+        else:
+            done = [future.result() for future in [self.live_executor.submit(_advanced, *job) for job in jobs]]
+        self.players[: len(done)] = [player for player, _ in done]
+        self.copies = len(done)
+        return np.array([played.costs for _, played in done])
+
+    def get_state(self) -> dict[str, np.ndarray]:
+        states = []
+        for player in self.players[: self.copies]:
+            env: Any = player.env.unwrapped
+            seen = (
+                {OBSERVATION: spaces.flatten(env.observation_space, player.obs)} if self.task.selector is None else {}
+            )
+            states.append({**env.get_state(), **seen})
+        return {name: np.stack([state[name] for state in states]) for name in states[0]}
+
+    def set_state(self, state: Mapping[str, np.ndarray], copies: int) -> None:
+        self._grow(copies)
+        self.copies = copies
+        for i, player in enumerate(self.players[:copies]):
+            env: Any = player.env.unwrapped
+            env.reset(seed=0)
+            env.set_state({name: rows[i].copy() for name, rows in state.items() if name != OBSERVATION})
+            if self.task.selector is None:
+                player.obs = spaces.unflatten(env.observation_space, state[OBSERVATION][i])
+
+    def close(self) -> None:
+        for player in self.players[1:]:
+            player.env.close()

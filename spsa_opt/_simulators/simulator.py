@@ -1,0 +1,60 @@
+"""The one interface to an env's simulations, however they are run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._policies.moments import Moments
+
+MAX_COSTS = 2**20  # held at once; longer runs go in pieces
+
+
+@dataclass
+class Runs:
+    """For each run, a row of `values`: its cost, then the mean of each key of `info` that was asked for."""
+
+    values: np.ndarray
+    steps: np.ndarray
+    moments: list[Moments] = field(default_factory=list)
+
+    @property
+    def costs(self) -> np.ndarray:
+        return self.values[:, 0]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Runs"]) -> "Runs":
+        if len(parts) == 1:
+            return parts[0]
+        values, steps = np.concatenate([p.values for p in parts]), np.concatenate([p.steps for p in parts])
+        return cls(values, steps, [moments for part in parts for moments in part.moments])
+
+
+class Simulator:
+    restorable = False  # whether `get_state` and `set_state` work
+    overhead = 0  # steps spent on checking copies, and not yet counted
+    check_steps = 0  # the most that may be
+
+    def run(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int = 0) -> Runs:
+        """From a reset, for each θ and seed: an episode's total cost, or the mean cost after the warm-up."""
+        raise NotImplementedError
+
+    def advance(self, thetas: np.ndarray, steps: int, seeds: Sequence[int] | None) -> np.ndarray:
+        """Move live simulation i under thetas[i], after a reset if there are seeds. Returns simulations × steps.
+
+        `run` may disturb the live simulations.
+        """
+        raise NotImplementedError
+
+    def get_state(self) -> dict[str, np.ndarray]:
+        """Of the live simulations, a row each."""
+        raise NotImplementedError
+
+    def set_state(self, state: Mapping[str, np.ndarray], copies: int) -> None:
+        raise NotImplementedError
+
+    def notes(self) -> list[str]:
+        return []
+
+    def close(self) -> None:
+        """Close what this made."""

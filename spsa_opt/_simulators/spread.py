@@ -1,0 +1,82 @@
+"""Simulations spread over an executor. Each of its threads or processes keeps one copy of the env."""
+
+import threading
+import time
+import uuid
+from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+import numpy as np
+
+from . import copying, wrappers
+from .independence import SHARED
+from .player import Player, Task
+from .serial import Serial, run_each
+from .simulator import Runs
+from .source import Source
+from .system import System
+
+TASK_SECONDS = 0.02  # less than this is not worth a task of its own
+
+_worker = threading.local()
+
+
+class Spread(Serial):
+    def __init__(self, system: System, task: Task, executor: Executor, workers: int | None = None) -> None:
+        """With `workers`, the executor is this one's own, and has so many processes."""
+        super().__init__(system, task, None if workers else executor)
+        self.executor, self.workers, self.run_seconds = executor, workers, 0.0
+        self.in_threads = isinstance(executor, ThreadPoolExecutor)
+        self.threads: dict[int, Player] = {}
+        self.shared: bool | None = None if self.in_threads else False
+        if not self.in_threads:
+            self.parcel = uuid.uuid4().hex, system.source.packed(), copying.dumps((system.normalization, task))
+
+    def run(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int = 0) -> Runs:
+        if self.shared is None:
+            self._grow(2)  # an env that cannot be copied is refused here
+            self.shared = self.copies_interfere()
+        if self.shared or len(thetas) == 1:
+            return super().run(thetas, seeds, steps, warmup)
+        size = 1
+        if self.workers:
+            size = max(1, min(-(-len(thetas) // self.workers), int(TASK_SECONDS / (self.run_seconds or 1))))
+        parts = [(thetas[i : i + size], seeds[i : i + size], steps, warmup) for i in range(0, len(thetas), size)]
+        start = (self._run_in_thread,) if self.in_threads else (_run_in_process, self.parcel)
+        began, futures = time.perf_counter(), [self.executor.submit(*start, *part) for part in parts]
+        try:
+            runs = Runs.joined([future.result() for future in futures])
+        finally:
+            for future in futures:
+                future.cancel()
+        self.run_seconds = (time.perf_counter() - began) * (self.workers or 1) / len(thetas)
+        return runs
+
+    def _run_in_thread(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int) -> Runs:
+        thread = threading.get_ident()
+        if thread not in self.threads:
+            self.threads[thread] = Player(self.system.another(), self.task)
+        return run_each(self.threads[thread], thetas, seeds, steps, warmup)
+
+    def notes(self) -> list[str]:
+        return [f"the threads were not used, since {SHARED}: pass workers= for processes"] if self.shared else []
+
+    def close(self) -> None:
+        if self.workers:
+            self.executor.shutdown(wait=False, kill_workers=True)  # type: ignore[call-arg]
+        for player in self.threads.values():
+            player.env.close()
+        super().close()
+
+
+def _run_in_process(
+    parcel: tuple[str, bytes, bytes], thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int
+) -> Runs:
+    token, source, details = parcel
+    if getattr(_worker, "token", None) != token:
+        if hasattr(_worker, "player"):
+            _worker.player.env.close()
+        normalization, task = copying.loads(details)
+        env = wrappers.with_normalization(Source(*copying.loads(source)).env, normalization)
+        _worker.player, _worker.token = Player(env, task), token
+    return run_each(_worker.player, thetas, seeds, steps, warmup)
