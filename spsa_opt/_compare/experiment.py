@@ -74,7 +74,7 @@ class Arena:
         self._policy, self._timing = policy, system.timing
         # An env that makes its own vector envs travels whole, with whatever it has read from files.
         whole = system.offers.vector is not None or system.source.recipe is None
-        self._recipe = (system.source.env, None) if whole else system.source.recipe
+        self._recipe = (not whole and system.source.recipe) or (system.source.env, None)
         self.description = {
             "name": self.name,
             **describe(system),

@@ -54,7 +54,7 @@ def choose(asked: Policy | str | None, env: HasSpaces, own: Mapping[str, Policy]
         if type(asked) is LinearPolicy:
             return Choice(asked, "linear", "generic")
         return Choice(asked, str(plain(asked)), "function")
-    if name in own:
+    if name is not None and name in own:
         return Choice(own[name], name, "env")
     if name == "linear":
         return Choice(LinearPolicy(env), name, "generic")
