@@ -35,7 +35,7 @@ def _draw_network(axes: Axes, s: QueueNetworkSettings, present: np.ndarray, meas
             axes.text(x, y, f"{label:.2g}", ha="center", va="center", backgroundcolor="white", fontsize=9)
 
     for node, (place, row) in enumerate(zip(places, s.routing, strict=True)):
-        for other in np.flatnonzero(row):
+        for other in np.flatnonzero(row).tolist():
             if other != node:
                 arrow(place, places[other], row[other], 0.25, (size / 2, size / 2))
         outward = 1.1 * place / np.linalg.norm(place)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import ABR, ARX, IDS, bare, bowl
+from scipy import linalg
 
 import spsa_opt
 from spsa_opt import METHODS, Decay
@@ -47,7 +48,6 @@ def forward(theta):
         ("SPSA1-2H", 2, lambda theta, m: central(theta, 0.1 * np.array([1, (-1) ** m]))),
         ("SPSA1-1L", 1, lambda theta, m: f(theta + (d := 0.1 * np.array([(-1, -1), (-1, 1), (1, -1)][m]))) / d),
         ("FDSA1", 3, lambda theta, m: forward(theta)),
-        ("FDSA1-cyclic", 2, lambda theta, m: forward(theta) * np.eye(2)[m % 2]),
     ],
 )
 def test_growing_windows(method, simulations, gradient):
@@ -56,6 +56,27 @@ def test_growing_windows(method, simulations, gradient):
         assert one_update(opt, simulations)[1] == upto - after
         theta = np.clip(theta - sum(1 / j for j in range(after + 1, upto + 1)) * gradient(theta, m), -2, 2)
         assert opt.x == pytest.approx(theta)
+
+
+def test_cyclic_differences_measure_every_coordinate_from_where_the_cycle_began():
+    opt, theta = spsa_opt.optimizer("FDSA1-cyclic", START), START
+    for m, (after, upto) in enumerate([(1, 4), (4, 12), (12, 23), (23, 38)]):
+        axis = np.eye(2)[m % 2]
+        if m % 2 == 0:
+            held = theta
+        points, samples = one_update(opt, 2)
+        assert samples == upto - after and np.array(points) == pytest.approx(np.array([held, held + 0.1 * axis]))
+        theta = theta - sum(1 / j for j in range(after + 1, upto + 1)) * forward(held) * axis
+        assert opt.x == pytest.approx(theta)
+
+
+@pytest.mark.parametrize(("method", "gains"), [("FDSA1", {}), ("FDSA1-cyclic", {}), ("FDSA2", {"a": 13 / 12})])
+def test_finite_differences_turn_round_at_an_upper_bound(method, gains):
+    opt = spsa_opt.optimizer(method, [1.0], bounds=[(0, 1)], **gains)
+    assert np.unique(opt.ask()) == pytest.approx([0.9, 1])
+    while not opt.nit:
+        opt.tell(0.12 * opt.ask()[:, 0])
+    assert opt.x == pytest.approx([1 - 0.12 * (1 / 2 + 1 / 3 + 1 / 4)])
 
 
 def test_the_92nd_window_ends_where_the_reference_says():
@@ -107,10 +128,86 @@ def test_newton_updates(method):
         assert opt.x == pytest.approx(theta)
 
 
+def test_newton_h_caps_the_step_of_its_recursion():
+    # On 3x² every sample of the Hessian is 6 (δ₁Δ + δ₂Δ̂)² / (2 δ₁δ₂ΔΔ̂): 12 or 0. With c = 1 and a sample of 12,
+    # clipped to 10, the printed recursion gives β = g; capped at 1/10 it gives Newton's g / 10.
+    seen = set()
+    for seed in range(8):
+        opt = spsa_opt.optimizer("Newton-H", [1.0], seed=seed, L=1, a=0.5, b=1, c=1, eta=0.1)
+        points = opt.ask()[:, 0]
+        opt.tell(3 * points**2)
+        seen.add(round(float(opt.x[0]), 9))
+    assert seen == {1.0, 1 - 0.5 * 12 / 10}
+
+
+@pytest.mark.parametrize("regularization", [None, 0.01])
+def test_spalls_second_order_updates(regularization):
+    opt = spsa_opt.optimizer("2spsa", START, seed=0, a=0.3, c=0.2, c2=0.1, regularization=regularization)
+    theta, samples = START, []
+    for k in range(1, 6):
+        points, _ = one_update(opt, 4)
+        d, e = points[0] - theta, points[2] - points[0]
+        assert np.abs([d, e]) == pytest.approx(np.array([[0.2] * 2, [0.1] * 2]))
+        change = (f(theta + d + e) - f(theta + d)) / e - (f(theta - d + e) - f(theta - d)) / e
+        samples.append((np.outer(change, 0.5 / d) + np.outer(0.5 / d, change)) / 2)
+        root = linalg.polar(np.mean(samples, axis=0))[1]  # √(HH)
+        ridge = regularization or np.trace(root) / 2 * np.sqrt(2 / k)
+        theta = theta - 0.3 * np.linalg.solve(root + ridge * np.eye(2), central(theta, d))
+        assert opt.x == pytest.approx(theta)
+
+
+def test_second_order_spsa_needs_no_scaling_of_the_cost():
+    found = [
+        spsa_opt.minimize(lambda x, k=k: k * (x[0] ** 2 + 50 * x[1] ** 2), [1, 1], method="2SPSA", budget=1000, seed=0)
+        for k in (1e-6, 1e6)
+    ]
+    assert found[0].x == pytest.approx(found[1].x, abs=1e-6) and found[1].fun < 0.01 * 51e6
+
+
+def test_second_order_spsa_stays_within_reach_where_the_cost_is_linear():
+    result = spsa_opt.minimize(lambda x: np.abs(x - 0.3).sum(), [5.1, -7.3], method="2SPSA", budget=1000, seed=0)
+    assert np.abs(result.history["x"]).max() < 100 and result.fun < 0.1 * 12.4
+
+
+@pytest.mark.parametrize(
+    ("costs", "allowed", "taken"),
+    [((1, 2), 0, True), ((2, 1), 0, False), ((2, 1), 1.5, True), ((np.nan, 1), 9, False), ((1, np.nan), 0, True)],
+)
+def test_blocking_refuses_a_step_that_measures_worse(costs, allowed, taken):
+    opt = spsa_opt.optimizer("SPSA", [1.0], seed=0, a=0.25, blocking=True, allowed_increase=allowed)
+    opt.tell(opt.ask()[:, 0] ** 2)
+    assert opt.nit == 0 and opt.x == [1] and opt.ask()[:, 0] == pytest.approx([0.5, 1]) and len(set(opt.seeds)) == 1
+    opt.tell(costs)
+    assert opt.nit == 1 and opt.x == pytest.approx([0.5 if taken else 1])
+
+
+def test_blocking_saves_a_gain_that_diverges():
+    plain, blocked = (
+        spsa_opt.minimize(
+            lambda x: bowl(x) * 300, [1, 2], [(-1e9, 1e9)] * 2, method="SPSA", budget=800, seed=0, blocking=b
+        )
+        for b in (False, True)
+    )
+    assert np.abs(plain.history["x"]).max() > 1e3 and np.abs(blocked.history["x"]).max() < 3 and bowl(blocked.x) < 1e-3
+
+
+@pytest.mark.parametrize("keywords", [{"method": "2SPSA", "blocking": True}, {"method": "FDSA1-cyclic"}])
+def test_a_run_resumes_from_the_middle_of_an_update(keywords, tmp_path):
+    whole = spsa_opt.optimizer(x0=START, seed=0, **keywords)
+    for _ in range(7):
+        whole.save(tmp_path / "run.npz")
+        resumed = spsa_opt.optimizer(x0=START, seed=0, **keywords)
+        resumed.load(tmp_path / "run.npz")
+        assert np.array_equal(whole.ask(), resumed.ask())
+        for opt in (whole, resumed):
+            opt.tell([f(x) for x in opt.ask()])
+        assert np.array_equal(whole.x, resumed.x) and np.array_equal(whole.ask(), resumed.ask())
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_converges(method):
     rng, gains = np.random.default_rng(0), {"a": Decay(0.5, 0.9)} if method in ("SPSA", "Kiefer-Wolfowitz") else {}
-    budget = 4000 if method in ("auto", "SPSA", "Kiefer-Wolfowitz", "FDSA2") else 60_000
+    budget = 4000 if method in ("auto", "SPSA", "Kiefer-Wolfowitz", "FDSA2", "2SPSA") else 60_000
     opt = spsa_opt.optimizer(method.swapcase(), [0.7, 0.0], bounds=[(-0.5, 1)] * 2, budget=budget, seed=0, **gains)
     while not opt.done:
         points = opt.ask()
@@ -150,6 +247,8 @@ def test_two_timescale_simulations_live_on_across_updates():
         ({"method": "SPSA2-2X"}, "did you mean"),
         ({"method": "SPSA", "a": -1}, "a must be a positive"),
         ({"method": "SPSA2-2R", "detla": 1}, "did you mean 'delta'"),
+        ({"method": "SPSA", "blocking": "no"}, "true or false"),
+        ({"method": "2SPSA", "allowed_increase": 1}, "without blocking"),
         ({"method": "Newton-W", "c": 1}, "below 1"),
         ({"method": "Newton-H", "x0": np.zeros(6000)}, "quadratic"),
     ],

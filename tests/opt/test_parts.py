@@ -75,6 +75,16 @@ def test_hessians_average_to_the_truth(estimator):
     assert np.mean(samples, axis=0) == pytest.approx(HESSIAN)
 
 
+@pytest.mark.parametrize("name", ["TwoSided", "OneCoordinate", "CentralDifferences", "FourSA"])
+def test_a_paired_estimator_needs_only_the_differences_in_its_pairs(name):
+    estimator, rng = getattr(estimators, name)(), np.random.default_rng(0)
+    d, z = rng.uniform(1, 2, (estimator.draws, 3)), rng.normal(size=estimator.simulations(3))
+    shifted = z.copy()
+    shifted[estimator.pairs(3)] += rng.normal(size=(len(z) // 2, 1))
+    assert estimator.paired and estimator.gradient(shifted, d) == pytest.approx(estimator.gradient(z, d))
+    assert estimator.curvature(shifted) == pytest.approx(estimator.curvature(z))
+
+
 def test_sherman_morrison_equals_direct_inversion():
     c, rng = Gain("c", spsa_opt.Decay(1, 0.75, 1)), np.random.default_rng(0)
     direct, inverse = steps.ExplicitNewton(3, c, 0.1), steps.ShermanMorrison(3, c, 0.1)

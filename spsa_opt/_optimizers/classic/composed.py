@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ..._parameters.box import Box
-from ..search import Search, halves
+from ..search import Search
 from .averaging import Averaging
 from .estimators import Estimator
 from .gains import Gain
@@ -15,6 +16,7 @@ from .steps import Step
 
 MAX_NUMBERS = 2**22  # in one ask; a longer window is asked for in pieces
 MAX_MATRIX_DIMENSION = 5000
+SAVED: tuple[str, ...] = ("theta", "n", "d", "informed", "level", "averaging", "step")
 
 
 def require_small(box: Box, reason: str) -> None:
@@ -37,7 +39,7 @@ class Composed(Search):
     first: int  # the paper's index for the first update
     long_lived: bool
 
-    saved = ("theta", "n", "d", "informed", "level", "averaging", "step")
+    saved = SAVED
 
     def __post_init__(self) -> None:
         self.theta = self.box.start.copy()
@@ -50,20 +52,25 @@ class Composed(Search):
         return self.theta
 
     @property
+    def centre(self) -> np.ndarray:
+        """The point that is perturbed."""
+        return self.theta
+
+    @property
     def takes_differences(self) -> bool:  # type: ignore[override]
         return self.estimator.paired
 
     @property
     def pairs(self) -> np.ndarray:
-        return halves(self.estimator.simulations(self.box.size) // 2 if self.estimator.paired else 0)
+        return self.estimator.pairs(self.box.size)
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         if self.d is None:
             n, size = self.n, self.box.size
             self.d = np.array([width(n + self.first) * self.perturbation(rng, n, size) for width in self.widths])
             if self.estimator.forward:  # else a projected probe equals θ, and θ never leaves the bound
-                self.d = np.where(self.box.high - self.theta < self.d / 2, -self.d, self.d)
-        points = self.theta + self.estimator.offsets(self.d)
+                self.d = np.where(self.box.high - self.centre < self.d / 2, -self.d, self.d)
+        points = self.centre + self.estimator.offsets(self.d)
         return points, self.averaging.samples(self.n, max(1, MAX_NUMBERS // points.size))
 
     def learn(self, costs: np.ndarray) -> bool:
@@ -86,3 +93,22 @@ class Composed(Search):
             self.theta = moved
         self.n, self.d, self.informed = self.n + 1, None, False
         return True
+
+
+class Cyclic(Composed):
+    """Eq. 3.4 of Bhatnagar et al., 2001: the coordinates are updated in turn, and all are measured from θ(m), where
+    their cycle began."""
+
+    saved = (*SAVED, "held")
+    added: ClassVar = {"held": None}
+    held: np.ndarray | None = None  # θ(m), once θ has moved on from it
+
+    @property
+    def centre(self) -> np.ndarray:
+        return self.theta if self.held is None else self.held
+
+    def learn(self, costs: np.ndarray) -> bool:
+        centre = self.centre
+        if ended := super().learn(costs):
+            self.held = centre if self.n % self.box.size else None
+        return ended

@@ -8,14 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..search import halves
+
 
 class Estimator:
     draws = 1  # perturbations an iteration
     forward = False  # True if it only looks forward along the axes, and must turn round at an upper bound
-    paired = False  # True if it uses only the differences between the two halves of its offsets
+    paired = False  # True if it uses only the differences within its `pairs`
 
     def simulations(self, size: int) -> int:
         return len(self.offsets(np.ones((self.draws, 1))))
+
+    def pairs(self, size: int) -> np.ndarray:
+        return halves(self.simulations(size) // 2 if self.paired else 0)
 
     def offsets(self, d: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -119,7 +124,12 @@ class ThreeSA(Balanced):
 
 
 class FourSA(Balanced):
-    """Z⁺, Z⁻, Z⁺⁺ and Z⁻⁺."""
+    """Z⁺, Z⁻, Z⁺⁺ and Z⁻⁺, which are also the four measurements of Spall's 2SPSA."""
+
+    paired = True
+
+    def pairs(self, size: int) -> np.ndarray:
+        return np.array([[0, 1], [2, 3]])
 
     def offsets(self, d: np.ndarray) -> np.ndarray:
         return np.array([[1, 0], [-1, 0], [1, 1], [-1, 1]]) @ d

@@ -32,10 +32,13 @@ class Decay:
         return self.scale / (n + self.offset) ** float(self.power)
 
 
+GainLike = float | Callable[[int], float] | Mapping[str, float]
+
+
 class Gain:
     """A checked schedule. The papers that count from 0 set a(0) = a(1), so n = 0 is read as 1."""
 
-    def __init__(self, name: str, gain: Any) -> None:
+    def __init__(self, name: str, gain: GainLike) -> None:
         if isinstance(gain, Mapping):  # as written in TOML and on the command line
             for key in gain.keys() - {"scale", "power", "offset"}:
                 raise ValueError(unknown(f"key of gain {name}", key, ["scale", "power", "offset"]))

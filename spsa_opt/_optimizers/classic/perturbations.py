@@ -1,14 +1,24 @@
 """Perturbations: functions (rng, n, size) that give Δ(n), for n = 0, 1, ..."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._checks import positive, unknown
 
 Perturbation = Callable[[np.random.Generator, int, int], np.ndarray]
+
+
+class Distribution(Protocol):
+    def rvs(self, *, size: int, random_state: np.random.Generator) -> ArrayLike: ...
+
+
+OwnLaw = Callable[[np.random.Generator, int], ArrayLike] | Distribution
+Law = str | OwnLaw
+Magnitude = float | Sequence[float] | None
 
 NO_INVERSE_MOMENTS = (
     "has mass at or near zero, so its inverse moments are not finite and the gradient estimate, which divides by Δ, "
@@ -49,7 +59,7 @@ def coordinate(rng: np.random.Generator, n: int, size: int) -> np.ndarray:
     return np.eye(1, size, n % size)[0]
 
 
-def random_law(law: Any, magnitude: Any) -> Perturbation:
+def random_law(law: Law, magnitude: Magnitude) -> Perturbation:
     """A law by name, a function (rng, size), or a SciPy distribution."""
     if not isinstance(law, str):
         if magnitude is not None or not (callable(law) or hasattr(law, "rvs")):
@@ -68,7 +78,7 @@ def random_law(law: Any, magnitude: Any) -> Perturbation:
     laws = {"split-uniform": split_uniform, "split-triangular": split_triangular}
     if name not in laws:
         raise ValueError(unknown("perturbation", law, ["bernoulli", *laws]))
-    ends = (0.8, 1.2) if magnitude is None else magnitude
+    ends: Any = (0.8, 1.2) if magnitude is None else magnitude
     if np.shape(ends) != (2,) or not ends[0] < ends[1] < np.inf:
         raise ValueError(f"the magnitude of {name} must be (low, high) with low < high, got {magnitude!r}")
     if ends[0] <= 0:
@@ -76,7 +86,7 @@ def random_law(law: Any, magnitude: Any) -> Perturbation:
     return functools.partial(laws[name], low=ends[0], high=ends[1])
 
 
-def _draw_own(rng: np.random.Generator, n: int, size: int, law: Any) -> np.ndarray:
+def _draw_own(rng: np.random.Generator, n: int, size: int, law: OwnLaw) -> np.ndarray:
     delta = np.asarray(law.rvs(size=size, random_state=rng) if hasattr(law, "rvs") else law(rng, size), float)
     if delta.shape != (size,) or not np.isfinite(delta).all():
         raise ValueError(f"the perturbation must give {size} finite numbers, got shape {delta.shape}")

@@ -1,12 +1,16 @@
 """Steps: from the estimates to a direction, which the method scales by a(n), subtracts and projects.
 
-Equation numbers are those of Bhatnagar and Prashanth.
+Unless another paper is named, equation numbers are those of Bhatnagar and Prashanth.
 """
+
+import math
 
 import numpy as np
 
 from ..._state import Stateful
 from .gains import Gain
+
+LONGEST_STEP = 100  # of 2SPSA, in perturbations
 
 
 class Step(Stateful):
@@ -76,3 +80,29 @@ class ShermanMorrison(ExplicitNewton):
         self.average(n, curvature, d)
         values, vectors = projected(self.matrix, self.eta)
         return vectors @ (gradient @ vectors * values)
+
+
+class AdaptiveNewton(Step):
+    """Spall's 2SPSA (2000): the plain mean of the Hessian samples, made positive definite as √(H H) + δ(n) I.
+
+    With no δ given, it is the mean size of the eigenvalues times √(N / n): that has the cost's own units, and fades
+    as the noise in the mean does. Where the cost is nearly linear, δ is raised to keep the step within reach.
+    """
+
+    saved = ("matrix", "samples")
+
+    def __init__(self, size: int, regularization: Gain | None) -> None:
+        self.regularization, self.matrix, self.samples = regularization, np.zeros((size, size)), 0
+
+    def direction(self, n: int, gradient: np.ndarray, curvature: float, d: np.ndarray) -> np.ndarray:
+        self.samples += 1
+        sample = curvature / np.outer(d[0], d[1])
+        self.matrix = self.matrix + ((sample + sample.T) / 2 - self.matrix) / self.samples
+        values, vectors = np.linalg.eigh(self.matrix)
+        values = np.abs(values)
+        if self.regularization is not None:
+            values += self.regularization(n)
+        else:
+            least = math.sqrt((gradient @ gradient) / (d[0] @ d[0])) / LONGEST_STEP
+            values += max(values.mean() * math.sqrt(len(values) / self.samples), least, 1e-300)
+        return vectors @ (gradient @ vectors / values)

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..._checks import count, positive
 from ..._parameters.box import Box
+from ..search import Search
 from . import estimators as est
 from . import perturbations as pert
 from .averaging import GrowingWindows, RunningAverage, Single
-from .composed import Composed, require_small
-from .gains import Decay, Gain
-from .steps import BetaRecursion, ExplicitNewton, ShermanMorrison, Step
+from .blocking import Blocking
+from .composed import Composed, Cyclic, require_small
+from .gains import Decay, Gain, GainLike
+from .steps import AdaptiveNewton, BetaRecursion, ExplicitNewton, ShermanMorrison, Step
 
 FIXED = ("law", "estimator", "newton")  # keywords that a row of the table fills in
 
@@ -27,20 +28,53 @@ def spsa(
     box: Box,
     samples: int,
     *,
-    a: Any = SPALL_A,
-    c: Any = None,
-    perturbation: Any = "bernoulli",
-    magnitude: Any = None,
+    a: GainLike = SPALL_A,
+    c: GainLike | None = None,
+    perturbation: pert.Law = "bernoulli",
+    magnitude: pert.Magnitude = None,
     gradient_averaging: int = 1,
-) -> Composed:
+    blocking: bool = False,
+    allowed_increase: float = 0.0,
+) -> Search:
     law = pert.random_law(perturbation, magnitude)
     if c is None:  # a law with a size of its own gets the paper's c(k) = 1 / k^0.17
         c = SPALL_C if magnitude is None and isinstance(perturbation, str) else Decay(1, 0.17)
     pairs = count("gradient_averaging", gradient_averaging, 1, 10**7 // box.size)
-    return Composed(box, law, est.TwoSided(pairs), Single(), Step(), Gain("a", a), [Gain("c", c)] * pairs, 1, False)
+    method = Composed(box, law, est.TwoSided(pairs), Single(), Step(), Gain("a", a), [Gain("c", c)] * pairs, 1, False)
+    return _blocked(method, blocking, allowed_increase)
 
 
-def kiefer_wolfowitz(box: Box, samples: int, *, a: Any = SPALL_A, c: Any = SPALL_C) -> Composed:
+def second_order_spsa(
+    box: Box,
+    samples: int,
+    *,
+    a: GainLike | None = None,
+    c: GainLike = SPALL_C,
+    c2: GainLike | None = None,
+    regularization: GainLike | None = None,
+    blocking: bool = False,
+    allowed_increase: float = 0.0,
+) -> Search:
+    require_small(box, "Newton methods")
+    # A Newton step along one random direction overshoots about N times.
+    gain = Gain("a", Decay(1, 0.602, box.size) if a is None else a)
+    step = AdaptiveNewton(box.size, None if regularization is None else Gain("regularization", regularization))
+    widths = [Gain("c", c), Gain("c2", c if c2 is None else c2)]
+    method = Composed(box, pert.bernoulli, est.FourSA(), Single(), step, gain, widths, 1, False)
+    return _blocked(method, blocking, allowed_increase)
+
+
+def _blocked(method: Composed, blocking: bool, allowed_increase: float) -> Search:
+    if blocking not in (True, False):
+        raise ValueError(f"blocking must be true or false, got {blocking!r}")
+    if allowed_increase != 0:
+        positive("allowed_increase, unless zero,", allowed_increase)
+        if not blocking:
+            raise ValueError(f"allowed_increase={allowed_increase} has no effect without blocking=True")
+    return Blocking(method, allowed_increase) if blocking else method
+
+
+def kiefer_wolfowitz(box: Box, samples: int, *, a: GainLike = SPALL_A, c: GainLike = SPALL_C) -> Composed:
     require_small(box, "finite differences")
     return Composed(box, _ones, est.CentralDifferences(), Single(), Step(), Gain("a", a), [Gain("c", c)], 1, False)
 
@@ -51,14 +85,15 @@ def type1(
     *,
     law: pert.Perturbation,
     estimator: est.Estimator,
-    a: Any = SLOW,
-    b: Any = FAST,
-    delta: Any = 0.1,
+    a: GainLike = SLOW,
+    b: GainLike = FAST,
+    delta: GainLike = 0.1,
 ) -> Composed:
     if law is _ones:
         require_small(box, "finite differences")
     windows = GrowingWindows(Gain("a", a), Gain("b", b))  # the step size is inside the window's sum
-    return Composed(box, law, estimator, windows, Step(), Gain("a", 1), [Gain("delta", delta)], 0, True)
+    recursion = Cyclic if law is pert.coordinate else Composed
+    return recursion(box, law, estimator, windows, Step(), Gain("a", 1), [Gain("delta", delta)], 0, True)
 
 
 def type2(
@@ -67,9 +102,9 @@ def type2(
     *,
     law: pert.Perturbation,
     estimator: est.Estimator,
-    a: Any = SLOW,
-    b: Any = FAST,
-    delta: Any = 0.1,
+    a: GainLike = SLOW,
+    b: GainLike = FAST,
+    delta: GainLike = 0.1,
     L: int | None = None,
 ) -> Composed:
     if law is _ones:
@@ -84,11 +119,11 @@ def second_order(
     *,
     estimator: est.Estimator,
     newton: type[ExplicitNewton],
-    a: Any = SLOW,
-    b: Any = NEWTON_B,
-    c: Any = NEWTON_C,
-    delta: Any = 0.2,
-    delta2: Any = None,
+    a: GainLike = SLOW,
+    b: GainLike = NEWTON_B,
+    c: GainLike = NEWTON_C,
+    delta: GainLike = 0.2,
+    delta2: GainLike | None = None,
     L: int | None = None,
     eta: float = 0.15,
 ) -> Composed:
@@ -116,7 +151,7 @@ _LAWS: dict[str, Callable[[int], pert.Perturbation]] = {
     "H": lambda simulations: partial(pert.hadamard, simulations=simulations),
 }
 
-BUILDERS: dict[str, Callable[..., Composed]] = {
+BUILDERS: dict[str, Callable[..., Search]] = {
     "SPSA": spsa,
     **{
         f"SPSA{kind}-{simulations}{letter}": partial(family, law=law(simulations), estimator=estimator)
@@ -133,4 +168,5 @@ BUILDERS: dict[str, Callable[..., Composed]] = {
     "Newton-W": partial(second_order, estimator=est.Balanced(), newton=ShermanMorrison, c=Decay(1, 0.75, 1)),
     "3SA": partial(second_order, estimator=est.ThreeSA(), newton=ExplicitNewton),
     "4SA": partial(second_order, estimator=est.FourSA(), newton=ExplicitNewton),
+    "2SPSA": second_order_spsa,
 }
