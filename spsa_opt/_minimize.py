@@ -1,33 +1,42 @@
 """`minimize`: a plain function."""
 
-import inspect
 import os
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 from ._checks import count
 from ._optimizers.methods import build_core
 from ._parameters.box import Box
+from ._parameters.constraints import Constraints
+from ._parameters.limits import Limits
+from ._parameters.outputs import Outcome
+from ._run import scipy_method
 from ._run.loop import Controls, Loop
 from ._run.result import Result
 from ._simulators.function import FunctionMeasurer
+from .protocols import Bounds, Point, Range, Seed, Selection
 
 
 def minimize(
-    f: Callable[..., Any],
-    x0: Any,
-    bounds: Any = None,
+    f: Callable[..., Outcome],
+    x0: Point,
+    bounds: "Bounds | None" = None,
     *,
     budget: int = 2000,
     method: str = "auto",
-    seed: Any = None,
-    args: Any = (),
-    integers: Any = None,
+    seed: Seed = None,
+    args: object = (),
+    integers: Selection | None = None,
+    log: Selection | None = None,
+    constraints: "Constraints | None" = None,
+    limits: Mapping[str, Range] | None = None,
     maximize: bool = False,
     crn: bool = True,
+    batch: int | None = None,
     executor: Executor | None = None,
-    callback: Callable[[Any], Any] | None = None,
+    callback: Callable[[Result], object] | None = None,
     time_limit: float | None = None,
     patience: int | None = None,
     tol: float | None = None,
@@ -45,11 +54,17 @@ def minimize(
 
     Args:
         f: called as `f(x, *args)`. If it has a parameter named `seed`, the points of one iteration get the same
-            one, unless `crn=False`. A value that is inf or NaN is skipped and counted.
-        x0: the start. If it is a dict, f gets dicts, and `bounds` and `integers` may use its names.
+            one, unless `crn=False`. A value that is inf, NaN or None is a failed run, skipped and counted.
+        x0: the start: an array of any shape, or a dict of numbers and arrays. f gets the same form, and `bounds`,
+            `integers` and `log` may use a dict's names.
         bounds: (low, high) pairs, with None for an open end, or SciPy's `Bounds`. No call leaves them.
         method: one of `METHODS`, in any letter case. Further keywords are its gains: see docs/methods.md.
         integers: the parameters that take whole values, by index, by name or as a mask.
+        log: the parameters to search on a log scale, given likewise.
+        constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts, alone or in a list. They must be
+            cheap and free of noise. No call violates one.
+        limits: (low, high) for the mean of other outputs, by name. f then returns `{"cost": ..., name: ...}`.
+        batch: the number of calls in each iteration, to keep that many workers busy.
         executor: runs each iteration's calls. The result is the same as in series.
         callback: gets the result so far after each iteration. It stops the run by returning True or raising
             `StopIteration`.
@@ -60,32 +75,18 @@ def minimize(
     Ctrl-C returns the progress so far, with `success=False`. An exception from f is raised again with the
     progress in its `.result`. This function also serves as `scipy.optimize.minimize(method=minimize)`.
     """
-    if "constraints" in options:  # SciPy always passes it
-        budget, callback = _from_scipy(options, budget, callback)
+    if under_scipy := scipy_method.is_caller(options):
+        budget, x0 = scipy_method.take_budget(options, budget), scipy_method.start(x0, bounds)
+        callback = scipy_method.callback(callback)
     if not callable(f):
         raise TypeError(f"f must be a function, got {f!r}")
-    budget, box = count("budget", budget), Box(x0, bounds, integers)
-    controls = Controls(callback, time_limit, patience, tol, maxiter, checkpoint)
-    measurer = FunctionMeasurer(f, args if isinstance(args, tuple) else (args,), box, budget, executor)
-    optimizer = build_core(method, box, measurer.affordable(), seed, crn, maximize, options)
-    # Other arguments may change as the run goes on, or differ from one process to the next.
-    optimizer.label |= {"kind": "minimize", "args": [a for a in measurer.args if isinstance(a, int | float | str)]}
-    return Loop(optimizer, measurer, budget, controls).run()
-
-
-def _from_scipy(
-    options: dict[str, Any], budget: int, callback: Callable[..., Any] | None
-) -> tuple[int, Callable[[Any], Any] | None]:
-    """Take SciPy's own arguments out of `options`, and follow its two conventions for callbacks."""
-    if options.pop("constraints"):
-        raise ValueError("SPSA takes bounds but no constraints; add a penalty to the function instead")
-    for unused in ("jac", "hess", "hessp", "disp"):
-        options.pop(unused, None)
-    budget = options.pop("maxfev", budget)
-    if callback is None:
-        return budget, None
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # a builtin without a signature
-        wants_result = False
-    return budget, lambda result: callback(intermediate_result=result) if wants_result else callback(result.x)
+    budget, box = count("budget", budget), Box(x0, bounds, integers, log=log, constraints=constraints)
+    controls, limited = Controls(callback, time_limit, patience, tol, maxiter, checkpoint), Limits.given(limits)
+    measurer = FunctionMeasurer(f, args if isinstance(args, tuple) else (args,), box, budget, executor, limited)
+    core = build_core(method, box, measurer.affordable(), seed, crn, maximize, options | {"batch": batch}, limited)
+    # The oldest checkpoints know the arguments by this alone.
+    core.label |= {"kind": "minimize", "args": [a for a in measurer.args if isinstance(a, int | float | str)]}
+    for hint in box.hints:
+        warnings.warn(hint, stacklevel=2)
+    result = Loop(core, measurer, budget, controls).run()
+    return scipy_method.result(result) if under_scipy else result

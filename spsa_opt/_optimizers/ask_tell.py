@@ -1,7 +1,9 @@
 """The core's public face."""
 
+import contextlib
 import os
 import reprlib
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _files
+from .._checks import count
+from .._parameters.layout import Named
+from .._parameters.outputs import Outcome, read_outcome
 from .core import Core
 
 
@@ -20,8 +25,13 @@ class Optimizer:
 
     @property
     def x(self) -> np.ndarray:
-        """The recommendation so far."""
-        return self._core.x
+        """The recommendation so far, in x0's shape."""
+        return self._core.box.shaped(self._core.x)
+
+    @property
+    def params(self) -> Named:
+        """`x` by name."""
+        return self._core.box.named(self._core.x)
 
     @property
     def nfev(self) -> int:
@@ -35,7 +45,7 @@ class Optimizer:
 
     @property
     def skipped(self) -> int:
-        """Costs that were inf or NaN."""
+        """Costs that were inf, NaN or None."""
         return self._core.skipped
 
     @property
@@ -45,7 +55,7 @@ class Optimizer:
 
     @budget.setter
     def budget(self, budget: int) -> None:
-        self._core.budget = budget
+        self._core.budget = count("budget", budget)
 
     @property
     def done(self) -> bool:
@@ -57,27 +67,61 @@ class Optimizer:
         """A seed for each point of the present `ask`. Points that are compared share one, unless `crn=False`."""
         return self._core.seeds().T.ravel().tolist()
 
+    @property
+    def pairs(self) -> np.ndarray:
+        """The points of the present `ask` that are compared, as rows (i, j) of indices. No point is in two pairs."""
+        points, samples = self._core.request()
+        firsts = len(points) * np.arange(0 if self.done else samples)
+        return (firsts[:, None, None] + self._core.search.pairs).reshape(-1, 2)
+
     def ask(self) -> Any:
-        """The next points, as rows of an array (or as dicts, if x0 was one); none once `done`.
+        """The next points, as an array with one for each index (or as dicts, if x0 was one); none once `done`.
 
         Asking again before `tell` gives the same points.
         """
         (points, samples), box = self._core.request(), self._core.box
         rows = np.tile(points, (0 if self.done else samples, 1))
-        return [box.named(row) for row in rows] if box.as_dict else rows
+        return [box.named(row) for row in rows] if box.as_dict else rows.reshape(len(rows), *box.layout.shape)
 
-    def tell(self, values: ArrayLike) -> None:
-        """The cost of each point asked, in order. Give NaN for a measurement that failed."""
+    def tell(self, values: ArrayLike | Iterable[Outcome] | None, *, differences: ArrayLike | None = None) -> None:
+        """What `minimize`'s function would return for each point asked, in order. NaN or None is a failed run.
+
+        Where only comparisons can be measured, give one difference for each of `pairs` instead, in either argument:
+        the value at point i less the value at point j.
+        """
         core = self._core
         if core.points is None:
             raise RuntimeError("tell() needs an ask() before it")
         if self.done:
             raise RuntimeError(f"the budget of {self.budget:,} is spent; stop when opt.done, or raise opt.budget")
-        wanted = len(core.points) * core.samples
-        costs = np.array(values, np.float64)
-        if costs.shape not in ((wanted,), (wanted, 1)):
-            raise ValueError(f"tell() needs {wanted} costs, one for each point asked, got {reprlib.repr(values)}")
-        core.absorb(costs.reshape(core.samples, -1).T)
+        if (values is None) == (differences is None):
+            raise ValueError("tell() needs either values or differences")
+        given = differences if values is None else values
+        numbers, wanted = self._read(given), len(core.points) * core.samples
+        if values is not None and len(numbers) == wanted:
+            costs = numbers.reshape(core.samples, len(core.points), *numbers.shape[1:]).swapaxes(0, 1)
+            if core.relative:  # the search has been learning from differences, and goes on so
+                core.absorb_differences(costs[core.search.pairs[:, 0]] - costs[core.search.pairs[:, 1]])
+            else:
+                core.absorb(costs)
+        elif core.search.takes_differences and len(numbers) == len(self.pairs):
+            core.absorb_differences(numbers.reshape(core.samples, -1).T)
+        elif values is None and not core.search.takes_differences:
+            reason = "limits need" if core.limits else f"{core.label['method']} needs"
+            raise ValueError(f"{reason} each point's own value; differences suit 'auto' and 'SPSA', without limits")
+        else:
+            forms = [f"{wanted} costs, one for each point asked"] * (values is not None)
+            forms += [f"{len(self.pairs)} differences, one for each of opt.pairs"] * core.search.takes_differences
+            raise ValueError(f"tell() needs {', or '.join(forms)}, got {len(numbers)}: {reprlib.repr(given)}")
+
+    def _read(self, given: Any) -> np.ndarray:
+        limits = self._core.limits
+        if isinstance(given, Mapping | str) or not (isinstance(given, Iterator) or hasattr(given, "__len__")):
+            raise ValueError(f"tell() needs a list with an entry for each point asked, got {reprlib.repr(given)}")
+        if limits is None and not isinstance(given, Iterator):
+            with contextlib.suppress(TypeError, ValueError, OverflowError):
+                return np.array(given, np.float64).reshape(len(given))
+        return np.array([read_outcome(entry, limits) for entry in given], np.float64)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state, an unanswered `ask` included, atomically."""

@@ -1,5 +1,6 @@
 """The ask/tell core that every method shares, in arrays of points × samples. It does no I/O."""
 
+import math
 import reprlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,11 +9,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .. import _files
-from .._checks import count
+from .._checks import count, flag
 from .._parameters.box import Box
+from .._parameters.limits import Limits
 from .._seeds import SEED_RANGE, search_seeds
 from .._state import Stateful
 from ..protocols import Seed
+from .limited.search import Limited
+from .mapped import Mapped
 from .search import Search
 
 PATIENCE_FOR_FAILURES = 100
@@ -26,15 +30,31 @@ def usable(costs: np.ndarray) -> np.ndarray:
 class Core(Stateful):
     """`label` tells this run from others, so that a checkpoint never continues a different one."""
 
-    saved = ("search", "rng", "seed_base", "rounds", "points", "samples", "nfev", "nit", "skipped", "varied")
-    added: ClassVar = {"varied": True}
+    saved = (
+        *("search", "rng", "seed_base", "rounds", "points", "samples", "nfev", "nit", "skipped"),
+        *("varied", "spread", "relative"),
+    )
+    added: ClassVar = {"varied": True, "spread": 0.0, "relative": False}
 
     def __init__(
-        self, search: Search, box: Box, budget: int, seed: Seed, crn: bool, maximize: bool, label: dict[str, Any]
+        self,
+        search: Search,
+        box: Box,
+        budget: int,
+        seed: Seed,
+        crn: bool,
+        maximize: bool,
+        label: dict[str, Any],
+        limits: Limits | None = None,
     ) -> None:
-        self.budget = budget
+        crn, maximize = flag("crn", crn), flag("maximize", maximize)
+        self.budget, self.limits = budget, limits
+        self.relative = False  # whether only differences are told
+        placed = isinstance(search, Mapped | Limited) or not (box.has_integers or box.region)
+        self._place = box.project if placed else box.feasible
         self.nfev = self.nit = self.skipped = 0
         self.varied = False  # whether points that were compared have ever differed in cost
+        self.spread = 0.0  # by how much, the first time
         self.search, self.box, self.crn = search, box, crn
         self.sign = -1.0 if maximize else 1.0
         if not (seed is None or isinstance(seed, np.random.Generator)):
@@ -48,20 +68,18 @@ class Core(Stateful):
             "seed": seed if isinstance(seed, int) else None,
             "crn": crn,
             "maximize": maximize,
-            "names": box.names if box.as_dict else None,
-            "x0": box.start,
-            "bounds": (box.low, box.high),
-            "integers": np.flatnonzero(box.integer),
+            "limits": None if limits is None else limits.describe(),
+            **box.describe(),
         }
 
     @property
     def x(self) -> np.ndarray:
-        return self.box.feasible(self.search.x)
+        return self._place(self.search.x)
 
     @property
     def level(self) -> float:
         """The latest estimate of the cost near x, with the user's sign."""
-        return self.sign * self.search.level
+        return math.nan if self.relative else self.sign * self.search.level
 
     @property
     def done(self) -> bool:
@@ -72,7 +90,7 @@ class Core(Stateful):
         """Points and the samples that each needs; the same until `absorb`."""
         if self.points is None:
             points, self.samples = self.search.propose(self.rng, self.nfev, self.budget)
-            self.points = self.box.feasible(points)
+            self.points = self._place(points)
         return self.points, self.samples
 
     def seeds(self) -> np.ndarray:
@@ -87,25 +105,45 @@ class Core(Stateful):
         return search_seeds(self.seed_base, -1 - np.arange(number)).tolist()
 
     def absorb(self, costs: np.ndarray) -> None:
-        self.nfev += costs.size
-        good = usable(costs)
-        if failed := costs.size - int(np.count_nonzero(good)):
-            self.skipped += failed
-            costs = np.where(good, costs, np.nan)
+        """Points × samples. With limits, a last axis holds the cost and then each limited output."""
+        calls, failed = costs.size if self.limits is None else costs[..., 0].size, 0
+        if not np.vdot(costs, costs) < HUGE:  # the quickest test that all are usable
+            good = usable(costs) if self.limits is None else usable(costs).all(axis=2, keepdims=True)
+            costs, failed = np.where(good, costs, np.nan), calls - int(np.count_nonzero(good))
         if not self.varied:  # a method with one point can only compare it with the last
-            across = costs if len(costs) > 1 else np.append(costs, self.level)
-            self.varied = bool(np.any(np.fmax.reduce(across) > np.fmin.reduce(across)))
-        self.rounds += costs.shape[1] if self.crn else costs.size
-        self.points = None
-        self.nit += self.search.learn(costs if self.sign > 0 else -costs)
-        if self.nfev >= PATIENCE_FOR_FAILURES:
+            across = costs if len(costs) > 1 or self.limits is not None else np.append(costs, self.level)
+            self.spread = float(np.fmax.reduce(np.fmax.reduce(across) - np.fmin.reduce(across), axis=None, initial=0))
+            self.varied = self.spread > 0
+        if self.sign < 0:
+            costs = -costs if self.limits is None else costs * np.append(-1, np.ones(len(self.limits.names)))
+        self._learn(costs, calls, failed)
+
+    def absorb_differences(self, differences: np.ndarray) -> None:
+        """Pairs × samples: the cost of each of `search.pairs`' first points less its second's."""
+        assert self.points is not None
+        good = usable(differences)
+        half = self.sign * np.where(good, differences, np.nan) / 2
+        costs = np.full((len(self.points), self.samples), np.nan)
+        costs[self.search.pairs[:, 0]], costs[self.search.pairs[:, 1]] = half, -half
+        self.relative = self.search.relative = True
+        self.varied |= bool(half[good].any())
+        failed = 2 * int(np.count_nonzero(~good)) if good.any() or not good.size else costs.size
+        self._learn(costs, costs.size, failed)
+
+    def _learn(self, costs: np.ndarray, calls: int, failed: int) -> None:
+        self.nfev += calls
+        self.skipped += failed
+        self.rounds += self.samples if self.crn else calls
+        self.search.measured, self.points = self.points, None
+        self.nit += self.search.learn(costs)
+        if failed and self.nfev >= PATIENCE_FOR_FAILURES:
             self.require_a_finite_cost()
 
     def require_a_finite_cost(self) -> None:
         if self.skipped == self.nfev > 0:
             raise ValueError(
-                f"all {self.nfev:,} costs so far were NaN or infinite; check the function at x0 = "
-                f"{reprlib.repr(self.box.start.tolist())}"
+                f"all {self.nfev:,} costs so far were NaN or infinite, or None; check that the function returns a "
+                f"number at x0 = {reprlib.repr(self.box.start.tolist())}"
             )
 
     def checkpoint(self) -> dict[str, Any]:
@@ -120,3 +158,4 @@ class Core(Stateful):
                     f"{reprlib.repr(mine.get(key))}; repeat the original arguments or name another path"
                 )
         self.import_state("optimizer", stored)
+        self.search.relative = self.relative

@@ -1,61 +1,109 @@
 """The methods by name."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .._checks import count, unknown
+from .._checks import count, flag, unknown
 from .._parameters.box import Box
+from .._parameters.constraints import Constraints
+from .._parameters.limits import Limits
+from ..protocols import Bounds, Point, Range, Seed, Selection
 from .ask_tell import Optimizer
 from .auto.guard import Auto
 from .classic import table
 from .core import Core
+from .limited.search import Limited
+from .mapped import Mapped
 from .search import Search
 
 # A builder takes the box and the budget in cost samples. Its keywords are the method's options.
 BUILDERS: dict[str, Callable[..., Search]] = {"auto": Auto, **table.BUILDERS}
 METHODS = tuple(BUILDERS)
 _BY_CASE = {name.lower(): name for name in METHODS} | {"kw": "Kiefer-Wolfowitz"}
+SHARED_OPTIONS = ("crn", "batch", "bounds", "integers", "log", "constraints", "limits", "budget", "seed")
+MAX_BATCH, MAX_ASKED = 100_000, 10**8  # points, and numbers, in one ask
 
 
-def find_method(name: Any) -> str | None:
+def find_method(name: object) -> str | None:
     return _BY_CASE.get(str(name).strip().lower())
 
 
-def canonical(name: Any) -> str:
+def canonical(name: object) -> str:
     method = find_method(name)
     if method is None:
         raise ValueError(unknown("method", name, METHODS))
     return method
 
 
-def build_search(method: str, box: Box, samples: int, options: Mapping[str, Any]) -> Search:
-    builder = BUILDERS[canonical(method)]
-    if options:
-        parameters = inspect.signature(builder).parameters.values()
-        known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in table.FIXED]
-        for key in options.keys() - set(known):
-            raise TypeError(unknown(f"{canonical(method)} option", key, [*known, "crn"]))
-    return builder(box, samples, **options)
+def build_search(
+    method: str, box: Box, samples: int, options: Mapping[str, Any], limits: Limits | None = None
+) -> Search:
+    """A search whose points are in the user's units."""
+    method = canonical(method)
+    parameters = inspect.signature(BUILDERS[method]).parameters
+    known = {p.name: p.default for p in parameters.values() if p.kind is p.KEYWORD_ONLY and p.name not in table.FIXED}
+    options = dict(options)
+    if (batch := options.pop("batch", None)) is not None:
+        batch = count("batch", batch, 2 if limits is None else 3, max(3, min(MAX_BATCH, MAX_ASKED // box.size)))
+        options |= _batch_option(method, known, batch, limits is not None, options)
+    for key, value in options.items():
+        if key not in known:
+            raise TypeError(unknown(f"{method} option", key, [*known, *SHARED_OPTIONS]))
+        if isinstance(known[key], bool):
+            options[key] = flag(key, value)
+    search = BUILDERS[method](box.searched, samples, **options)
+    if box.searched is not box:
+        search = Mapped(search, box)
+    return search if limits is None else Limited(search, box, limits, batch)
+
+
+def _batch_option(
+    method: str, known: Mapping[str, object], batch: int, limited: bool, options: Mapping[str, object]
+) -> dict[str, int]:
+    """The option by which a method asks for `batch` points at a time. Limits add one point of their own."""
+    if "batch" in known:
+        return {"batch": batch - limited}
+    if "gradient_averaging" not in known:
+        raise ValueError(f"{method} sets its own number of points, so it takes no batch; use 'auto' or 'SPSA'")
+    if "gradient_averaging" in options:
+        raise ValueError(f"batch sets the gradient_averaging of {method}; give one of the two")
+    if (batch - limited) % 2:
+        parity = "odd with limits, which add a point" if limited else "even"
+        raise ValueError(f"{method} measures pairs, so batch must be {parity}, got {batch}")
+    return {"gradient_averaging": batch // 2}
 
 
 def build_core(
-    method: str, box: Box, samples: int, seed: Any, crn: bool, maximize: bool, options: Mapping[str, Any]
+    method: str,
+    box: Box,
+    samples: int,
+    seed: Seed,
+    crn: bool,
+    maximize: bool,
+    options: Mapping[str, Any],
+    limits: Limits | None = None,
 ) -> Core:
-    label = {"method": canonical(method), "options": dict(options)}
-    return Core(build_search(method, box, samples, options), box, samples, seed, crn, maximize, label)
+    options = {key: value for key, value in options.items() if not (key == "batch" and value is None)}
+    label = {"method": canonical(method), "options": options}
+    return Core(build_search(method, box, samples, options, limits), box, samples, seed, crn, maximize, label, limits)
 
 
 def optimizer(
     method: str,
-    x0: Any,
+    x0: Point,
     *,
-    bounds: Any = None,
+    bounds: "Bounds | None" = None,
     budget: int = 2000,
-    seed: Any = None,
-    integers: Any = None,
+    seed: Seed = None,
+    integers: Selection | None = None,
+    log: Selection | None = None,
+    constraints: "Constraints | None" = None,
+    limits: Mapping[str, Range] | None = None,
     maximize: bool = False,
     crn: bool = True,
+    batch: int | None = None,
     **options: Any,
 ) -> Optimizer:
     """An ask/tell optimizer, for rigs and outside simulators. The arguments are those of `minimize`.
@@ -67,8 +115,11 @@ def optimizer(
     >>> opt.x.round(2)
     array([0.25, 0.25])
     """
-    box = Box(x0, bounds, integers)
-    built = build_core(method, box, count("budget", budget), seed, crn, maximize, options)
+    box = Box(x0, bounds, integers, log=log, constraints=constraints)
+    options["batch"] = batch
+    built = build_core(method, box, count("budget", budget), seed, crn, maximize, options, Limits.given(limits))
     if built.done:
         raise ValueError(f"a budget of {budget} does not pay for one iteration of {method}; raise it")
+    for hint in box.hints:
+        warnings.warn(hint, stacklevel=2)
     return Optimizer(built)

@@ -1,106 +1,164 @@
-"""The search space: a start, bounds, and which parameters have names or are integers."""
+"""The parameters as the user poses them, and the plain box in which a search sees them."""
 
-import reprlib
-from collections.abc import Mapping, Sequence
-from typing import Any
+import functools
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import unknown
+from ..protocols import Bounds, Point, Selection
+from .bounds import edges
+from .constraints import ConstraintRows, Constraints
+from .layout import MAX_DIMENSION, Layout, Named
+from .region import Region
 
-MAX_DIMENSION = 1_000_000
+__all__ = ["MAX_DIMENSION", "Box"]
+
+WIDE = 1e4  # the ratio of bounds beyond which a log scale is suggested
+LARGEST_LOG = 300.0
 
 
 class Box:
-    def __init__(self, x0: Any, bounds: Any = None, integers: Any = None, names: Sequence[str] | None = None) -> None:
-        self.as_dict = isinstance(x0, Mapping)
-        if self.as_dict:
-            names, x0 = list(x0), list(x0.values())
-        if hasattr(x0, "__len__") and np.ndim(x0) and len(x0) > MAX_DIMENSION:
-            raise ValueError(f"x0 has {len(x0):,} entries, over the limit of {MAX_DIMENSION:,}")
-        try:
-            self.start = np.array(x0, np.float64, ndmin=1)
-        except (TypeError, ValueError):
-            self.start = np.array([])
-        if self.start.ndim != 1 or not self.start.size or not np.isfinite(self.start).all():
-            raise ValueError(f"x0 must be a vector of finite numbers, got {reprlib.repr(x0)}")
-        self.size = len(self.start)
-        self.names = tuple(names) if names is not None else tuple(f"x{i}" for i in range(self.size))
-        if len(self.names) != self.size:
-            raise ValueError(f"θ must have length {len(self.names)} {reprlib.repr(self.names)}, got {self.size}")
-        self.low, self.high = self._edges(bounds)
+    """Points are flat rows in the user's units. `scale` is each parameter's range in the coordinates of `encode`."""
+
+    def __init__(
+        self,
+        x0: Point,
+        bounds: "Bounds | None" = None,
+        integers: Selection | None = None,
+        names: Sequence[str] | None = None,
+        log: Selection | None = None,
+        constraints: "Constraints | None" = None,
+    ) -> None:
+        self.layout = layout = Layout(x0, names)
+        self.as_dict, self.start, self.size, self.names = layout.as_dict, layout.start, layout.size, layout.names
+        self.low, self.high = edges(bounds, layout)
         for i in np.flatnonzero(~(self.low <= self.high))[:1]:
             raise ValueError(f"the bounds of {self.names[i]} are reversed or NaN: {self._pair(i)}; give (low, high)")
         for i in np.flatnonzero((self.start < self.low) | (self.start > self.high))[:1]:
             raise ValueError(f"x0 is outside the bounds: {self.names[i]} = {self.start[i]:g} is not in {self._pair(i)}")
-        self.integer = self._integer_mask(integers)
-        self.has_integers = bool(self.integer.any())
+        self.integer, self.log = layout.mask(integers, "integers"), layout.mask(log, "log")
+        self.has_integers, self.has_logs = bool(self.integer.any()), bool(self.log.any())
+        self.hints = self._log_hints() if log is None else []
+        self.notes: list[str] = []
+        self._keep_logs_positive()
         for i in np.flatnonzero(self.integer & (np.ceil(self.low) > self.high))[:1]:
             raise ValueError(f"{self.names[i]} is an integer, but there is none in {self._pair(i)}")
-        self.low = np.where(self.integer, np.ceil(self.low), self.low)
-        self.high = np.where(self.integer, np.floor(self.high), self.high)
-        self.start = self.project(self.start)
-        # The size of the start stands in for the width of an open range, or of one so vast as to mean open.
-        half, size = self.high / 2 - self.low / 2, np.maximum(1.0, np.abs(self.start))
-        self.scale = 2 * np.where(half < 1e9 * size, half, 2 * size)
+        self._narrow(self.low, self.high)
+        self.region: Region | None = None
+        if constraints is not None:
+            self._constrain(ConstraintRows(constraints, self.start, self._relaxed_form), layout.start)
 
     def _pair(self, i: int) -> str:
         return f"({self.low[i]:g}, {self.high[i]:g})"
 
-    def _edges(self, bounds: Any) -> tuple[np.ndarray, np.ndarray]:
-        if bounds is None:
-            bounds = {}
-        if isinstance(bounds, Mapping):
-            for name in bounds.keys() - set(self.names):
-                raise ValueError(unknown("parameter in bounds", name, self.names))
-            bounds = [bounds.get(name) for name in self.names]
-        elif hasattr(bounds, "lb"):  # scipy's Bounds, where a lone number stands for all
-            low, high = np.broadcast_arrays(bounds.lb, bounds.ub)
-            bounds = list(zip(low.flat, high.flat, strict=True)) * (self.size if low.size == 1 else 1)
-        elif hasattr(bounds, "low"):  # a Gymnasium Box
-            bounds = list(zip(bounds.low.flat, bounds.high.flat, strict=True))
-        try:
-            pairs = [(None, None) if pair is None else pair for pair in bounds]
-            edges = np.array([(-np.inf if a is None else a, np.inf if b is None else b) for a, b in pairs], float)
-        except (TypeError, ValueError):
-            edges = np.empty(0)
-        if edges.shape != (self.size, 2):
-            raise ValueError(
-                f"bounds must hold one (low, high) pair for each of the {self.size} parameters, got "
-                f"{reprlib.repr(bounds)}; to use one pair for all, write [(low, high)] * {self.size}"
-            )
-        return edges[:, 0].copy(), edges[:, 1].copy()
+    def _log_hints(self) -> list[str]:
+        wide = np.flatnonzero((self.low > 0) & (self.high / (1.000001 * WIDE) > self.low) & (self.high < 1e30))
+        if not len(wide):
+            return []
+        keys = [key for key, part in self.layout.parts.items() if part.place.start in wide] or wide.tolist()
+        name, decades = self.names[wide[0]], np.log10(self.high[wide[0]]) - np.log10(self.low[wide[0]])
+        advice = f"log={keys}" if len(keys) <= 10 else "log="
+        return [f"the bounds of {name} span {decades:.0f} decades: if its order of magnitude matters, pass {advice}"]
 
-    def _integer_mask(self, integers: Any) -> np.ndarray:
-        mask = np.zeros(self.size, np.bool_)
-        entries = [] if integers is None else [integers] if isinstance(integers, str | int) else list(integers)
-        if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
-            if len(entries) != self.size:
-                raise ValueError(f"integers, as a mask, needs {self.size} entries, got {len(entries)}")
-            return np.array(entries)
-        if len(set(entries)) < len(entries):
-            raise ValueError(f"integers repeats an entry: {reprlib.repr(entries)}; write a mask with True and False")
-        for entry in entries:
-            if entry in self.names:
-                mask[self.names.index(entry)] = True
-            elif isinstance(entry, int | np.integer) and 0 <= entry < self.size:
-                mask[entry] = True
-            else:
-                raise ValueError(unknown("parameter in integers", entry, self.names))
-        return mask
+    def _keep_logs_positive(self) -> None:
+        for i in np.flatnonzero(self.log & ((self.start <= 0) | ((self.low < 0) & np.isfinite(self.low))))[:1]:
+            raise ValueError(
+                f"{self.names[i]} is on a log scale, so its start and bounds must be positive, got "
+                f"{self.start[i]:g} in {self._pair(i)}"
+            )
+        self.low = np.where(self.log & (self.low <= 0), np.where(self.integer, 1, np.finfo(float).tiny), self.low)
+
+    def _narrow(self, low: np.ndarray, high: np.ndarray) -> None:
+        self.low = np.where(self.integer, np.ceil(low), low)
+        self.high = np.where(self.integer, np.maximum(np.floor(high), self.low), high)
+        self.start = self._origin = self.project(self.start)
+        self._ends = self.encode(np.array([self.low, self.high]))
+        self._ends[0, self.log & (self.low <= np.finfo(float).tiny)] = -np.inf
+        # The size of the start stands in for the width of an open range, or of one so vast as to mean open.
+        half, size = self._ends[1] / 2 - self._ends[0] / 2, np.maximum(1.0, np.abs(self.encode(self.start)))
+        self.scale = 2 * np.where(half < 1e9 * size, half, 2 * size)
+
+    def _constrain(self, rows: ConstraintRows, given: np.ndarray) -> None:
+        if not len(rows.low):
+            return
+        low, high = rows.tighten(self.low, self.high)
+        slack = 1e-9 * self.integer  # rounding error must not cost a whole unit
+        self._narrow(np.maximum(low - slack, self.low), np.minimum(high + slack, self.high))
+        self.region = Region(rows, (self.low, self.high), self.integer, self._units, self.start)
+        self.start = self.region.anchor
+        if (np.abs(self.start - given) > np.where(self.integer, 0.5, 1e-6 * self._units(self.start))).any():
+            self.notes.append("x0 violates the constraints, so the start is a near point that meets them")
+
+    def _units(self, point: np.ndarray) -> np.ndarray:
+        return np.where(self.log, self.scale * point, self.scale) if self.has_logs else self.scale
+
+    @functools.cached_property
+    def searched(self) -> "Box":
+        """What a search is given: no log scales and no constraints."""
+        if not self.has_logs and self.region is None:
+            return self
+        start = np.clip(self.encode(self.start), *self._ends)
+        return Box(start, self._ends.T, self.integer & ~self.log, log=False)
+
+    def encode(self, points: np.ndarray) -> np.ndarray:
+        """Into the searched box, where a log-scaled parameter is the log of its ratio to the start."""
+        if not self.has_logs:
+            return points
+        encoded = points.copy()
+        encoded[..., self.log] = np.log(points[..., self.log]) - np.log(self._origin[self.log])
+        return encoded
+
+    def decode(self, points: np.ndarray) -> np.ndarray:
+        """Out of the searched box, and within the bounds."""
+        if self.has_logs:
+            grown = self._origin * np.exp(np.clip(points * self.log, -LARGEST_LOG, LARGEST_LOG))
+            grown = np.where(points <= self._ends[0], self.low, np.where(points >= self._ends[1], self.high, grown))
+            points = np.where(self.log, grown, points)
+        return self.project(points)
 
     def project(self, points: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(points, self.low), self.high)
 
-    def feasible(self, points: np.ndarray) -> np.ndarray:
-        """Projected, with integer parameters rounded."""
+    def relaxed(self, points: np.ndarray) -> np.ndarray:
+        """Within the bounds and the constraints, with integer parameters not yet rounded."""
         points = self.project(points)
-        return np.where(self.integer, np.rint(points), points) if self.has_integers else points
+        return points if self.region is None else self.region.relaxed(np.atleast_2d(points)).reshape(points.shape)
 
-    def named(self, point: np.ndarray) -> dict[str, float | int]:
-        values = zip(self.names, point.tolist(), self.integer.tolist(), strict=True)
-        return {name: int(value) if whole else value for name, value, whole in values}
+    def rounded(self, points: np.ndarray) -> np.ndarray:
+        """Relaxed points made feasible."""
+        if not self.has_integers:
+            return points
+        if self.region is not None:
+            return self.region.rounded(np.atleast_2d(points)).reshape(points.shape)
+        return np.where(self.integer, np.rint(points), points)
 
-    def presented(self, point: np.ndarray) -> Any:
+    def feasible(self, points: np.ndarray) -> np.ndarray:
+        """Within the bounds and the constraints, with integer parameters rounded."""
+        return self.rounded(self.relaxed(points))
+
+    def named(self, point: np.ndarray) -> Named:
+        return self.layout.named(point.ravel(), self.integer)
+
+    def shaped(self, point: np.ndarray) -> np.ndarray:
+        """In x0's shape, which for a dict is flat."""
+        return point.reshape(self.layout.shape)
+
+    def presented(self, point: np.ndarray) -> np.ndarray | Named:
         """A point in the form in which x0 was given, which the receiver may keep or change."""
-        return self.named(point) if self.as_dict else point.copy()
+        return self.named(point) if self.as_dict else point.reshape(self.layout.shape).copy()
+
+    def _relaxed_form(self, point: np.ndarray) -> np.ndarray | Named:
+        return self.layout.named(point, self.integer & (point % 1 == 0)) if self.as_dict else self.presented(point)
+
+    def describe(self) -> dict[str, object]:
+        """What tells this problem from others. An entry that a plain box lacks is None, as in the oldest files."""
+        shapes = [part.shape for part in self.layout.parts.values()] if self.layout.holds_arrays else None
+        return {
+            "names": list(self.layout.parts) if self.as_dict else None,
+            "shape": self.layout.shape if len(self.layout.shape) > 1 else shapes,
+            "x0": self.start if self.region is None else self.layout.start,
+            "bounds": (self.low, self.high),
+            "integers": np.flatnonzero(self.integer),
+            "log": np.flatnonzero(self.log) if self.has_logs else None,
+            "constraints": None if self.region is None else self.region.rows.describe(self.layout.start),
+        }

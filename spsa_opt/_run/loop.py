@@ -1,56 +1,28 @@
-"""The one loop that drives an optimizer, with its stopping rules and checkpoints."""
+"""The one loop that drives an optimizer."""
 
 import contextlib
-import os
+import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _files
-from .._checks import count, positive
 from .._optimizers.core import Core
 from .._simulators.measurer import Measurer, OutOfBudget
 from .._state import Stateful
+from .checkpoints import Checkpoints
+from .controls import CALLBACK, FAILED, INTERRUPTED, ITERATIONS, MESSAGES, SPENT, STALLED, TIME, Controls
 from .result import History, Result
 from .score import score
-from .verdict import judge
+from .verdict import judge, measure_answer
 
-SPENT, CALLBACK, TIME, STALLED, ITERATIONS, INTERRUPTED, FAILED = range(7)
-MESSAGES = (
-    "the budget is spent",
-    "stopped by the callback",
-    "the time limit is reached",
-    "x has stopped moving",
-    "the iteration limit is reached",
-    "interrupted; x is the progress so far",
-    "an exception ended the run; x is the progress so far",
-)
-CHECKPOINT_SECONDS = 0.25
-
-
-@dataclass
-class Controls:
-    callback: Callable[[Result], Any] | None = None
-    time_limit: float | None = None
-    patience: int | None = None
-    tol: float | None = None
-    maxiter: int | None = None
-    checkpoint: str | os.PathLike[str] | None = None
-
-    def __post_init__(self) -> None:
-        if self.tol is not None and self.patience is None:
-            self.patience = 20
-        for name, check in (("tol", positive), ("time_limit", positive), ("patience", count), ("maxiter", count)):
-            if getattr(self, name) is not None:
-                check(name, getattr(self, name))
+__all__ = ["CALLBACK", "FAILED", "INTERRUPTED", "ITERATIONS", "SPENT", "STALLED", "TIME", "Controls", "Loop"]
 
 
 class Loop(Stateful):
-    saved = ("history", "anchor", "anchored_at", "seconds")
+    saved = ("history", "anchor", "anchored_at", "seconds", "final")
+    added: ClassVar = {"final": None}
 
     def __init__(
         self,
@@ -67,16 +39,16 @@ class Loop(Stateful):
         self.history.add(0, 0.0, np.nan, optimizer.x)
         self.anchor, self.anchored_at = optimizer.x, 0  # where x last was, to within tol, and since when
         self.seconds = 0.0
-        self.path = None if controls.checkpoint is None else Path(controls.checkpoint)
+        self.final: np.ndarray | None = None  # the answer's measurement, once the budget is spent
         self.resumable: int | None = None  # the budget spent when the state was last whole, if it still is
-        self.save_after = 0.0
-        if self.path is not None and self.path.exists():
-            stored = _files.unpack("checkpoint", self.path)
-            optimizer.restore(stored, self.path)
+        self.checkpoints = None if controls.checkpoint is None else Checkpoints(controls.checkpoint)
+        if self.checkpoints is not None and (stored := self.checkpoints.read()) is not None:
+            path = self.checkpoints.path
+            optimizer.restore(stored, path)
             measurer.import_state("measurer", stored)
             self.import_state("loop", stored)
             if measurer.spent > budget:
-                raise ValueError(f"{self.path} has already spent {measurer.spent:,}; give a budget of at least that")
+                raise ValueError(f"{path} has already spent {measurer.spent:,}; give a budget of at least that")
 
     def run(self) -> Result:
         try:
@@ -86,8 +58,9 @@ class Loop(Stateful):
             if not self.optimizer.nfev and status == SPENT:
                 method = self.optimizer.label["method"]
                 raise ValueError(f"a budget of {self.budget:,} does not pay for one iteration of {method}; raise it")
+            costs = self._final(status)
             result = self._result(status)
-            judge(result, self.optimizer, self.measurer, self.budget, status == SPENT)
+            judge(result, self.optimizer, self.measurer, self.budget, status == SPENT, costs)
         except (KeyboardInterrupt, Exception) as error:
             self._save()
             if isinstance(error, KeyboardInterrupt):
@@ -101,68 +74,86 @@ class Loop(Stateful):
         return result
 
     def _search(self) -> int:
-        optimizer, measurer, controls = self.optimizer, self.measurer, self.controls
-        began = time.perf_counter()
-        earlier = self.seconds
-        while True:
-            optimizer.budget = optimizer.nfev + measurer.affordable()
-            self.resumable = None
-            done = optimizer.done
-            self.resumable = measurer.spent
-            if controls.maxiter is not None and optimizer.nit >= controls.maxiter:
-                return ITERATIONS
-            if done:
-                return SPENT
-            if self.path is not None and time.perf_counter() >= self.save_after:
-                self._save()
-            if not measurer.repeatable:
+        optimizer, measurer, controls, history = self.optimizer, self.measurer, self.controls, self.history
+        checkpoints, seeds, repeatable = self.checkpoints, optimizer.seeds, measurer.repeatable
+        maxiter = controls.maxiter or math.inf
+        watched = any(each is not None for each in (controls.callback, controls.time_limit, controls.patience))
+        began, earlier = time.perf_counter(), self.seconds
+        try:
+            while True:
+                optimizer.budget = optimizer.nfev + (affordable := measurer.affordable())
                 self.resumable = None
-            try:
-                costs = measurer.measure(*optimizer.request(), optimizer.seeds)
-            except OutOfBudget:
-                return SPENT
-            self.resumable, before = None, optimizer.nit
-            optimizer.absorb(costs)
-            elapsed = time.perf_counter() - began
-            self.seconds = earlier + elapsed
-            if self.history.is_due(optimizer.nit):
-                self.history.add(measurer.spent, self.seconds, optimizer.level, optimizer.x)
-            stalled = controls.patience is not None and self._still_for() >= controls.patience
-            self.resumable = measurer.spent
-            if controls.callback is not None and optimizer.nit > before and self._callback_stops(controls.callback):
-                return CALLBACK
-            if controls.time_limit is not None and elapsed >= controls.time_limit:
-                return TIME
-            if stalled:
-                return STALLED
+                points, samples = optimizer.request()
+                self.resumable, before = measurer.spent, optimizer.nit
+                if before >= maxiter:
+                    return ITERATIONS
+                if len(points) * samples > affordable:
+                    return SPENT
+                if checkpoints is not None and time.perf_counter() >= checkpoints.due_at:
+                    self.seconds = earlier + time.perf_counter() - began
+                    self._save()
+                if not repeatable:
+                    self.resumable = None
+                costs = measurer.measure(points, samples, seeds)
+                self.resumable = self.final = None
+                optimizer.absorb(costs)
+                if optimizer.nit >= history.due:
+                    history.add(measurer.spent, earlier + time.perf_counter() - began, optimizer.level, optimizer.x)
+                if watched and (status := self._watch(optimizer.nit > before, began)) is not None:
+                    return status
+        except OutOfBudget:
+            return SPENT
+        finally:
+            self.seconds = earlier + time.perf_counter() - began
+
+    def _watch(self, iterated: bool, began: float) -> int | None:
+        controls = self.controls
+        stalled = controls.patience is not None and self._still_for() >= controls.patience
+        self.resumable = self.measurer.spent
+        if controls.callback is not None and iterated and self._callback_stops(controls.callback):
+            return CALLBACK
+        if controls.time_limit is not None and time.perf_counter() - began >= controls.time_limit:
+            return TIME
+        return STALLED if stalled else None
 
     def _still_for(self) -> int:
-        optimizer = self.optimizer
-        if (np.abs(optimizer.x - self.anchor) > (self.controls.tol or 1e-3) * optimizer.box.scale).any():
-            self.anchor, self.anchored_at = optimizer.x, optimizer.nit
-        return optimizer.nit - self.anchored_at
+        box, x = self.optimizer.box, self.optimizer.x
+        tol = 1e-3 if self.controls.tol is None else self.controls.tol
+        if (np.abs(box.encode(x) - box.encode(self.anchor)) > tol * box.scale).any():
+            self.anchor, self.anchored_at = x, self.optimizer.nit
+        return self.optimizer.nit - self.anchored_at
 
-    def _callback_stops(self, callback: Callable[[Result], Any]) -> bool:
+    def _callback_stops(self, callback: Callable[[Result], object]) -> bool:
         try:
             answer = callback(self._progress())
         except StopIteration:
             return True
         return answer is True or answer is np.True_
 
+    def _final(self, status: int) -> np.ndarray:
+        """A finished run keeps this, so that running it again calls nothing. One that was stopped early does not,
+        so that it continues as if it had not been."""
+        if self.final is not None:
+            return self.final
+        costs = measure_answer(self.optimizer, self.measurer, self.budget)
+        if status == SPENT and self.resumable is not None:
+            self.final, self.resumable = costs, self.measurer.spent
+            self._save()
+        return costs
+
     def _save(self) -> None:
         """If the state is half-updated, the last checkpoint stands."""
-        if self.path is None or self.resumable is None:
-            return
-        began = time.perf_counter()
-        content = self.optimizer.checkpoint() | self.export_state("loop") | self.measurer.export_state("measurer")
-        _files.write_atomically(self.path, _files.pack("checkpoint", content | {"measurer.spent": self.resumable}))
-        # Saving takes at most a twentieth of the run's time.
-        self.save_after = began + max(CHECKPOINT_SECONDS, 20 * (time.perf_counter() - began))
+        if self.checkpoints is not None and self.resumable is not None:
+            self.checkpoints.write(self._state)
+
+    def _state(self) -> dict[str, Any]:
+        state = self.optimizer.checkpoint() | self.export_state("loop") | self.measurer.export_state("measurer")
+        return state | {"measurer.spent": self.resumable}
 
     def _progress(self) -> Result:
         optimizer, x = self.optimizer, self.optimizer.x
         return Result(
-            x=x,
+            x=optimizer.box.shaped(x),
             params=optimizer.box.named(x),
             fun=optimizer.level,
             nfev=self.measurer.spent,
@@ -173,9 +164,11 @@ class Loop(Stateful):
 
     def _result(self, status: int) -> Result:
         result = self._progress()
-        history = self.history.columns(result.nfev, self.seconds, result.fun, result.x)
+        history = self.history.columns(result.nfev, self.seconds, result.fun, result.x.ravel())
         result.update(success=status < INTERRUPTED, status=status, message=MESSAGES[status], history=history)
         result.improvement = score(np.zeros(0))
+        if self.optimizer.limits is not None:
+            result.update(limits={}, feasible=False)
         return result
 
     def _unfinished(self, status: int) -> Result:

@@ -1,11 +1,13 @@
 """What a run returns."""
 
+import itertools
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._parameters.layout import entry_names
 from .._state import Stateful
 
 if TYPE_CHECKING:
@@ -13,23 +15,31 @@ if TYPE_CHECKING:
 
 HISTORY_ROWS = 512
 HISTORY_NUMBERS = 2**23
+EARLY_SHARE = 64  # one row in so many is kept at each thinning
 
 
 class History(Stateful):
-    """Evenly spaced rows of (nfev, seconds, cost, x). When full, it drops every other row."""
+    """Evenly spaced rows of (nfev, seconds, cost, x). When full, it drops every other row, but the first few of those
+    go to `early`, where they are spaced evenly on a log scale."""
 
-    saved = ("rows", "length", "stride")
+    saved = ("rows", "length", "stride", "early")
+    added: ClassVar = {"early": None}
 
     def __init__(self, size: int) -> None:
         self.rows = np.zeros((2 * max(2, min(HISTORY_ROWS, HISTORY_NUMBERS // size) // 2), 3 + size))
+        self.early: np.ndarray | None = None
         self.length = 0
         self.stride = 1
 
-    def is_due(self, iteration: int) -> bool:
-        return iteration >= self.length * self.stride
+    @property
+    def due(self) -> int:
+        """The iteration that the next row is for."""
+        return self.length * self.stride
 
     def add(self, nfev: int, seconds: float, cost: float, x: np.ndarray) -> None:
         if self.length == len(self.rows):
+            dropped = self.rows[1 : 2 * max(1, self.length // EARLY_SHARE) : 2]
+            self.early = np.vstack([dropped] if self.early is None else [self.early, dropped])
             self.length //= 2
             self.rows[: self.length] = self.rows[::2]
             self.stride *= 2
@@ -37,21 +47,29 @@ class History(Stateful):
         row[:3], row[3:] = (nfev, seconds, cost), x
         self.length += 1
 
-    def columns(self, *last: Any) -> dict[str, np.ndarray]:
-        rows = np.vstack([self.rows[: self.length], np.hstack(last)])
+    def columns(self, nfev: int, seconds: float, cost: float, x: np.ndarray) -> dict[str, np.ndarray]:
+        rows = self.rows[: self.length]
+        if self.early is not None:
+            rows = np.vstack([rows, self.early])
+            rows = rows[rows[:, 0].argsort(kind="stable")]
+            surplus = max(0, min(len(rows) - HISTORY_ROWS, len(rows) // 2))
+            rows = np.delete(rows, len(rows) - 2 - 2 * np.arange(surplus), axis=0)
+        rows = np.vstack([rows, np.hstack([nfev, seconds, cost, x])])
         return {"nfev": rows[:, 0].astype(np.int64), "seconds": rows[:, 1], "fun": rows[:, 2], "x": rows[:, 3:]}
 
 
 class Result(OptimizeResult):
     """SciPy's `OptimizeResult`: `x`, `fun`, `nfev`, `nit`, `success`, `status` and `message`.
 
-    `params` is x by name, and `skipped` counts the costs that were inf or NaN. `improvement` is a `Score` of how
-    much better x is than the start, on shared fresh seeds. `history` holds arrays `nfev`, `seconds`, `fun` and `x`,
-    for at most 513 evenly spaced iterations. A result of `tune` also has a `controller`.
+    `params` is x by name, and `skipped` counts the calls that failed. `improvement` is a `Score` of how much better
+    x is than the start, on shared fresh seeds. `history` holds arrays `nfev`, `seconds`, `fun` and `x` (flat rows),
+    for at most 513 iterations: evenly spaced, and closer at the start. With limits, `limits` has each output's
+    `mean`, `interval` and whether it `held`, and `feasible` says whether all did. A result of `tune` also has a
+    `controller`.
     """
 
     def __repr__(self) -> str:
-        return repr(OptimizeResult({k: v for k, v in self.items() if k not in ("history", "params")}))
+        return repr(OptimizeResult({k: v for k, v in self.items() if k not in ("history", "params", "controller")}))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The measured cost and the path of x, saved to `path` if one is given."""
@@ -64,10 +82,14 @@ class Result(OptimizeResult):
         costs.axhline(self.fun, color="0.4", linestyle="--", label=f"final estimate, {self.fun:.4g}")
         costs.set(ylabel="measured value", title=f"{self.method}: {self.message.partition(';')[0]}")
         costs.legend()
-        names = [str(name).replace("$", r"\$") for name in self.params][:10]
+        entries = (name for key, value in self.params.items() for name in entry_names(key, np.shape(value)))
+        names = [str(name).replace("$", r"\$") for name in itertools.islice(entries, 10)]
         lines = paths.plot(spent, self.history["x"][:, :50], linewidth=1)
         paths.legend(lines[: len(names)], names, loc="center left", bbox_to_anchor=(1, 0.5))
         paths.set(xlabel="budget spent", ylabel="parameters")
+        shown = self.history["x"][:, :50]
+        if shown.min() > 0 and np.median(shown, axis=0).min() < shown.max() / 300:
+            paths.set_yscale("log")
         if path is not None:
             figure.savefig(path, dpi=120)
         return figure

@@ -3,33 +3,52 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from .._optimizers.core import Core, usable
 from .._simulators.measurer import MOST_PAIRS, Measurer
+from .compliance import judge_limits
 from .result import Result
 from .score import Score, score
 
 HANDFUL = 16  # samples
+NEGLIGIBLE = 0.01  # of a range, and of the spread of the first probes' costs
+EXTREME = 100  # times the usual departure from the median
 
 
-def judge(result: Result, core: Core, measurer: Measurer, budget: int, budget_spent: bool) -> None:
-    """Measure the answer and the start on shared fresh seeds, and put what that shows into the result."""
-    start = core.box.feasible(core.box.start)
-    moved = not np.array_equal(core.x, start)
-    costs = measurer.final(np.array([core.x, start] if moved else [core.x]), budget, core.unseen_seeds(MOST_PAIRS))
-    good = usable(costs)
+def measure_answer(core: Core, measurer: Measurer, budget: int) -> np.ndarray:
+    """The answer and, if it differs, the start, on shared fresh seeds."""
+    x, start = core.x, core.box.feasible(core.box.start)
+    return measurer.final(
+        np.array([x] if np.array_equal(x, start) else [x, start]), budget, core.unseen_seeds(MOST_PAIRS)
+    )
+
+
+def judge(
+    result: Result, core: Core, measurer: Measurer, budget: int, budget_spent: bool, costs: np.ndarray | None = None
+) -> None:
+    """Put into the result what `measure_answer` shows. `costs` is that measurement, if it has been taken."""
+    outputs = measure_answer(core, measurer, budget) if costs is None else costs
+    outputs = outputs if outputs.ndim == 3 else outputs[..., None]
+    costs, good = outputs[..., 0], usable(outputs).all(axis=2)
     result.nfev = result.history["nfev"][-1] = measurer.spent
     result.skipped += int(np.count_nonzero(~good))
     if good[0].any():
         result.fun = result.history["fun"][-1] = score(costs[0, good[0]]).mean
-    if not moved:
+    if np.array_equal(core.x, core.box.feasible(core.box.start)):
         result.improvement = Score(0.0, (0.0, 0.0), np.zeros(0))
     elif len(costs) == 2:
         result.improvement = score(core.sign * np.diff(costs[:, good.all(axis=0)], axis=0)[0])
-    remarks = [result.message]
-    if costs.shape[1] >= 3 and not good[0].any():
+    limited, start_allowed = judge_limits(
+        result, core, [row[kept, 1:] for row, kept in zip(outputs, good, strict=True)]
+    )
+    remarks = [result.message, *limited]
+    rescued = len(costs) == 2 and good[0].sum() >= 3 and not good[1].any()
+    if _all_failed(good[0], core):
         result.update(fun=math.nan, success=False)
-        remarks = ["every measurement at the final x was NaN or infinite"]
+        remarks = ["every measurement at the final x was NaN or infinite: narrow the bounds to where they work"]
+    elif rescued:
+        remarks.append("x works, where every measurement at the start failed")
     elif result.improvement.interval[0] > 0:
         remarks.append(f"x beats the start by {_figures(result.improvement, 1)}")
     elif not core.varied and core.nfev - core.skipped > 1:
@@ -38,20 +57,59 @@ def judge(result: Result, core: Core, measurer: Measurer, budget: int, budget_sp
     elif budget_spent and core.nfev < HANDFUL:
         result.success = False
         remarks.append(f"the budget bought only {core.nfev} {measurer.unit}, too few to learn from: raise it tenfold")
-    elif result.improvement.interval[1] < 0:
-        result.success = False
-        remarks.append(f"x is worse than the start by {_figures(result.improvement, -1)}: keep x0, or raise the budget")
-    elif moved:
-        remarks.append("x is not measurably better than the start: a larger budget may settle it")
+    elif not start_allowed:
+        remarks.append("the start may not meet the limits, so its cost is no yardstick")
     else:
-        remarks.append("x is still the start")
+        remarks.append(_no_gain(result, core))
+    if _extreme(costs[0, good[0]], result.improvement.costs):
+        remarks.append(f"a few extreme values dominate fun, and the median is {np.median(costs[0, good[0]]):.4g}")
     if 2 * core.skipped > core.nfev:
-        result.success &= result.improvement.interval[0] > 0
+        result.success &= rescued or result.improvement.interval[0] > 0
         remarks.append(
             f"most {measurer.unit} failed ({core.skipped:,} of {core.nfev:,}): "
             "find out why, or narrow the bounds to where they work"
         )
-    result.message = "; ".join([*remarks, *measurer.notes()])
+    result.success = bool(result.success)
+    result.message = "; ".join([*remarks, *measurer.notes(), *core.box.notes, *core.box.hints])
+
+
+def _all_failed(good: np.ndarray, core: Core) -> bool:
+    """Where calls fail at random anywhere, a few failures in a row say nothing against x."""
+    chance = ((core.skipped + 1) / (core.nfev + 2)) ** len(good)
+    return not good.any() and (chance < 0.01 or (len(good) >= 3 and 2 * core.skipped > core.nfev))
+
+
+def _no_gain(result: Result, core: Core) -> str:
+    box, improvement, gains = core.box, result.improvement, result.improvement.costs
+    moved = np.abs(box.encode(core.x) - box.encode(box.feasible(box.start)))
+    if not moved.any():
+        return "x is still the start"
+    if improvement.interval[1] < 0:
+        if (moved <= NEGLIGIBLE * box.scale).all() and -improvement.mean < NEGLIGIBLE * core.spread:
+            return f"x is all but the start, which is better by {-improvement.mean:.2g} and may be the optimum"
+        # Released programs read the success of a paper's method as "it ran to the end".
+        result.success &= core.label["method"] != "auto"
+        return f"x is worse than the start by {_figures(improvement, -1)}: keep x0, or raise the budget"
+    if len(gains) < 2:
+        return "too little of the budget was left to compare x with the start"
+    wins, losses = np.count_nonzero(gains > 0), np.count_nonzero(gains < 0)
+    typical = gains[~_outliers(gains)]
+    if (wins and special.bdtr(losses, wins + losses, 0.5) < 0.025) or score(typical).interval[0] > 0:
+        return (
+            f"x beats the start on {wins} of {len(gains)} seeds, by a median of {np.median(gains):.4g}, "
+            "but the means are too noisy to compare"
+        )
+    return "x is not measurably better than the start: a larger budget may settle it"
+
+
+def _outliers(values: np.ndarray, least: float = 0.0) -> np.ndarray:
+    departures = np.abs(values - np.median(values))
+    usual = max(float(np.median(departures)), least, abs(float(np.median(values))) / 10)
+    return (departures > EXTREME * usual) & (usual > 0)
+
+
+def _extreme(costs: np.ndarray, gains: np.ndarray) -> bool:
+    return len(costs) >= 3 and bool(_outliers(costs, abs(float(np.median(gains))) / 10 if len(gains) else 0).any())
 
 
 def _figures(improvement: Score, sign: int) -> str:

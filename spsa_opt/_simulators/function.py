@@ -2,18 +2,20 @@
 
 import functools
 import inspect
-import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 from .._parameters.box import Box
+from .._parameters.limits import Limits
+from .._parameters.outputs import read_outcome
+from .arguments import digest
 from .measurer import Measurer, final_reserve
 
 
-def takes_seed(f: Callable[..., Any], positional: int = 1) -> bool:
+def takes_seed(f: Callable[..., object], positional: int = 1) -> bool:
     """Whether f has a parameter named `seed` that neither `args` nor a `functools.partial` has filled."""
     try:
         signature = inspect.signature(f)
@@ -24,23 +26,21 @@ def takes_seed(f: Callable[..., Any], positional: int = 1) -> bool:
     return "seed" in signature.parameters and "seed" not in filled and "seed" not in bound
 
 
-def as_cost(value: Any) -> float:
-    if isinstance(value, float):
-        return value
-    array = np.asarray(value)
-    if array.size != 1 or array.dtype.kind not in "fiub":
-        raise ValueError(f"the function must return one real number, got {reprlib.repr(value)}")
-    return float(array.item())
-
-
 class FunctionMeasurer(Measurer):
     def __init__(
-        self, f: Callable[..., Any], args: tuple[Any, ...], box: Box, budget: int, executor: Executor | None
+        self,
+        f: Callable[..., object],
+        args: tuple[object, ...],
+        box: Box,
+        budget: int,
+        executor: Executor | None,
+        limits: Limits | None = None,
     ) -> None:
-        self.f, self.args, self.box, self.executor = f, args, box, executor
+        self.f, self.args, self.box, self.executor, self.limits = f, args, box, executor, limits
         self.seeded = takes_seed(f, 1 + len(args))
         self.reserve = min(40, max(1, final_reserve(budget, 1)))
         self.limit = budget - self.reserve
+        self.first_digest: str | None = None  # of the arguments, before any call could change them
 
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
         rows = [self.box.presented(point) for _ in range(samples) for point in points]
@@ -49,18 +49,37 @@ class FunctionMeasurer(Measurer):
             costs = []
             for row, extra in zip(rows, keywords, strict=True):
                 self.spent += 1
-                costs.append(as_cost(self.f(row, *self.args, **extra)))
+                costs.append(read_outcome(self.f(row, *self.args, **extra), self.limits))
         else:
             calls = zip(rows, keywords, strict=True)
             futures = [self.executor.submit(self.f, row, *self.args, **extra) for row, extra in calls]
             try:
-                costs = [as_cost(future.result()) for future in futures]
+                costs = [read_outcome(future.result(), self.limits) for future in futures]
             finally:
                 self.spent += sum(not future.cancel() for future in futures)
-        return np.array(costs).reshape(samples, -1).T
+        if self.limits is None:
+            return np.array(costs).reshape(samples, -1).T
+        return np.array(costs).reshape(samples, len(points), -1).swapaxes(0, 1)
 
     def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:
         left = min(self.reserve, budget - self.spent)
         points = points[: max(1, left)]
         shared = np.tile(seeds[: left // len(points)], (len(points), 1))
         return self.measure(points, shared.shape[1], lambda: shared) if left else np.zeros((1, 0))
+
+    def export_state(self, prefix: str) -> dict[str, Any]:
+        """Arguments such as a list of calls change as the run goes on, so either state of them may continue it."""
+        now = digest(self.args)
+        self.first_digest = self.first_digest or now
+        return super().export_state(prefix) | {f"{prefix}.args": [self.first_digest, now]}
+
+    def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
+        now = digest(self.args)
+        digests = stored.get(f"{prefix}.args", [now])  # the oldest files have none
+        if now not in digests:
+            raise ValueError(
+                "the checkpoint holds a different run: its args differ; repeat them or name another path. What is no "
+                "part of the problem can be kept out of args with functools.partial"
+            )
+        self.first_digest = digests[0]
+        super().import_state(prefix, stored)

@@ -35,7 +35,10 @@ class Measurer(Stateful):
         return self.limit - self.spent
 
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
-        """Costs, points × samples; `seeds()` has the same shape."""
+        """Costs, points × samples; `seeds()` has the same shape.
+
+        With limits, here and in `final`, a last axis holds the cost and then each limited output.
+        """
         raise NotImplementedError
 
     def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:

@@ -1,0 +1,119 @@
+"""The end of a run with limits: bring the answer onto the limits that bind, then measure it where it stands.
+
+Near the optimum, an error across a limit costs in the first order and an error along it in the second. Probes that
+share seeds and straddle x say little of the level at x, so these calls are all at x, each with its own seed.
+"""
+
+import numpy as np
+
+from ..._parameters.box import Box
+from ..._parameters.limits import Limits
+from ..._state import Stateful
+from .multipliers import Multipliers
+from .slopes import TINY
+
+MOVES, CHECKS = 12, 3  # rounds
+CLEAR = 3  # standard errors
+MARGIN = 0.5  # of the standard error of all the moves: how far inside a limit to aim
+LONGEST = 0.1  # of a range
+
+
+class Settling(Stateful):
+    saved = ("x", "points", "means", "counts", "variance", "calm", "gain", "samples", "filled", "chosen")
+
+    def __init__(self, box: Box, limits: Limits, multipliers: Multipliers) -> None:
+        self.box, self.limits, self.multipliers = box, limits, multipliers
+        self.unit = np.where(box.scale > 0, box.scale, 1.0)
+        self.begin(None)
+
+    def begin(self, x: np.ndarray | None) -> None:
+        outputs = len(self.limits.names)
+        self.x = x
+        self.points, self.means, self.counts = np.zeros((0, self.box.size)), np.zeros((0, outputs)), np.zeros(0)
+        self.variance = np.zeros(outputs)  # of one sample
+        self.calm = 0  # rounds since the error was last clearly more than noise
+        self.gain = 1.0  # the true response to a step over the model's, inverted
+        self.samples = np.zeros((0, outputs))  # at the present x
+        self.filled = 0.0  # how much of a round they are
+        self.chosen = False
+
+    def add(self, outputs: np.ndarray, share: float) -> None:
+        """Samples at x, which are this share of a round."""
+        self.samples = np.concatenate([self.samples, outputs])
+        self.filled += share
+        if self.filled > 0.7 and not self.chosen:
+            self._move(self.samples)
+            self.samples, self.filled = self.samples[:0], 0.0
+
+    def _move(self, outputs: np.ndarray) -> None:
+        """A Robbins-Monro step."""
+        assert self.x is not None
+        if not len(outputs):  # x fails, so go back
+            self.x = self.points[-1] if len(self.points) else self.x
+            self.gain /= 2
+            return
+        self.points, self.means = np.vstack([self.points, self.x]), np.vstack([self.means, outputs.mean(axis=0)])
+        self.counts = np.append(self.counts, len(outputs))
+        if len(outputs) > 1:
+            self.variance = self.variance + (outputs.var(axis=0, ddof=1) - self.variance) / min(len(self.counts), 4)
+        error, noise = self._error(MOVES * len(outputs)), np.sqrt(self.variance / len(outputs))
+        if not (moving := error != 0).any():
+            self.calm += 1
+            return
+        clear = bool((np.abs(error) > CLEAR * noise).any())
+        self.calm = 0 if clear else self.calm + 1
+        self._learn_gain(moving, noise)
+        step = self._step(error, moving) * self.gain * (1 if clear else 2 / (self.calm + 1))
+        step *= min(1.0, LONGEST / (float(np.abs(step).max()) + TINY))
+        for _ in range(12 if clear and self.box.has_integers else 1):  # until rounding lets it show
+            self.x = self.box.feasible(self.box.decode(self.box.encode(self.points[-1]) + step * self.unit))
+            if (self.x != self.points[-1]).any():
+                break
+            step *= 1.5
+
+    def _error(self, planned: int) -> np.ndarray:
+        """From where each output should be: on the limit that binds, or else anywhere in its range."""
+        limits, values = self.limits, self.multipliers.values
+        steepness, mean = self.multipliers.model.steepness, self.means[-1]
+        margin = MARGIN * np.sqrt(self.variance / planned) + 1e-5 * steepness[1:]
+        margin = np.minimum(margin, (limits.high - limits.low) / 2)
+        low, high = limits.low + margin, limits.high - margin
+        binds = np.abs(values) * steepness[1:] > 0.05 * steepness[0]
+        edge = np.where(values > 0, high, low)
+        return mean - np.where(binds & np.isfinite(edge), edge, np.clip(mean, low, high))
+
+    def _learn_gain(self, moving: np.ndarray, noise: np.ndarray) -> None:
+        """The secant rule, where the last step should have shown through the noise."""
+        if len(self.points) > 1:
+            went = np.diff(self.box.encode(self.points[-2:]), axis=0)[0] / self.unit
+            expected = (went @ self.multipliers.model.slopes[:, 1:])[moving]
+            seen = (self.means[-1] - self.means[-2])[moving]
+            i = (np.abs(expected) / (noise[moving] + 1e-9 * np.abs(self.means[-1, moving]) + TINY)).argmax()
+            if max(abs(expected[i]) / self.gain, abs(seen[i])) > 2 * CLEAR * noise[moving][i] and expected[i]:
+                self.gain /= np.clip(seen[i] / expected[i] * self.gain, 1 / 3, 3)
+
+    def _step(self, error: np.ndarray, moving: np.ndarray) -> np.ndarray:
+        """The step along the outputs' headings that the model expects to remove the error."""
+        box, model = self.box, self.multipliers.model
+        slopes, headings = model.slopes[:, 1:][:, moving], model.headings[:, 1:][:, moving]
+        sizes = model.steepness[1:][moving] + TINY
+        slopes, headings, error = slopes / sizes, headings / sizes, error[moving] / sizes
+        response = np.abs(slopes * headings).sum(axis=1)
+        free = ~box.integer if response[~box.integer].sum() > 0.1 * response.sum() else np.ones(box.size, np.bool_)
+        for _ in range(2):
+            along = headings * free[:, None]
+            step = -along @ np.linalg.lstsq(slopes.T @ along, error, 0.02)[0]
+            free = free & ~np.where(step > 0, self.points[-1] >= box.high, self.points[-1] <= box.low)
+        return step
+
+    def choose(self) -> None:
+        """Where noise is small beside the steps, the last step is a gamble: take the best point that was measured."""
+        self.chosen, self.samples = True, self.samples[:0]
+        if not len(self.points) or (self.calm > 1 and not self.box.integer.all()):
+            return
+        model = self.multipliers.model
+        weights = (self.points[:, None] == self.points).all(axis=2) * self.counts
+        means = weights @ self.means / weights.sum(axis=1, keepdims=True)
+        violations = (np.abs(self.limits.excess(means)) / (model.steepness[1:] + 1e-100)).sum(axis=1)
+        costs = self.box.encode(self.points) / self.unit @ model.slopes[:, 0]
+        self.x = self.points[np.lexsort((costs, violations))[0]]

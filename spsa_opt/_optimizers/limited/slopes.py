@@ -1,0 +1,58 @@
+"""A running local model of the cost (column 0) and the limited outputs, where every parameter's range is 1."""
+
+import math
+
+import numpy as np
+
+from ..._state import Stateful
+
+TINY = 1e-300
+RIDGE = 0.05  # of a probe's mean squared length
+MEMORY, LEAST_RATE = 0.15, 0.02  # estimates remember this share of the iterations so far
+UNEXPLAINED = 0.1  # the share of raw variation that counts as slope, so that a slope is never quite zero
+
+
+class Slopes(Stateful):
+    saved = ("count", "slopes", "headings", "modelled", "raw", "bends", "gauged", "biases", "centre", "radius")
+
+    def __init__(self, size: int, columns: int) -> None:
+        self.count = self.gauged = 0
+        self.slopes = np.zeros((size, columns))
+        # Covariances with the probes. These point only where probes may go, and less where the cost is stiff.
+        self.headings = np.zeros((size, columns))
+        self.modelled, self.raw = np.zeros((2, columns))  # sizes of slopes along the probes
+        self.bends = np.zeros(columns)  # curvatures
+        self.biases = np.zeros(columns)  # of the probes' mean over the value at their centre, per squared radius
+        self.centre, self.radius = np.zeros(size), 0.0
+
+    @property
+    def steepness(self) -> np.ndarray:
+        return np.maximum(self.modelled, UNEXPLAINED * self.raw)
+
+    def fit(self, offsets: np.ndarray, values: np.ndarray, rate: float) -> None:
+        """Offsets and values are from their means, which takes out the noise that a shared seed makes common."""
+        rows, size = offsets.shape
+        square = float(np.square(offsets).mean())
+        if not square:
+            return
+        self.count += 1
+        self.radius = math.sqrt(square)
+        rate = max(rate, 1 / self.count)
+        surprise, ridge = values - offsets @ self.slopes, RIDGE * square * size
+        if rows <= size:
+            change = offsets.T @ np.linalg.solve(offsets @ offsets.T + ridge * np.eye(rows), surprise)
+        else:
+            change = np.linalg.solve(offsets.T @ offsets + ridge * np.eye(size), offsets.T @ surprise)
+        before = offsets @ self.slopes
+        self.slopes = self.slopes + rate * change
+        self.headings = self.headings + rate * (offsets.T @ values / (rows * square) - self.headings)
+        modelled = np.sqrt(np.square(before if self.count > 1 else values).mean(axis=0) / square)
+        self.modelled = self.modelled + rate * (modelled - self.modelled)
+        self.raw = self.raw + rate * (np.sqrt(np.square(values).mean(axis=0) / square) - self.raw)
+
+    def gauge(self, excess: np.ndarray, rate: float) -> None:
+        """`excess` is the probes' mean less the value at their centre."""
+        if self.radius:
+            self.gauged += 1
+            self.biases = self.biases + max(rate, 1 / self.gauged) * (excess / self.radius**2 - self.biases)
+            self.bends = 2 * self.biases / len(self.centre)

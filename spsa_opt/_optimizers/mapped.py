@@ -1,0 +1,71 @@
+"""A search of a plain box, made to serve parameters that have log scales or constraints."""
+
+import numpy as np
+
+from .._parameters.box import Box
+from .search import Search
+
+STIFFNESS = 1.0
+MEMORY = 0.1
+
+
+class Mapped(Search):
+    """A point that violates a constraint is measured at a near one that does not. The search is told that cost plus
+    a penalty on the distance, without which it would drift off over ground that is flat."""
+
+    saved = ("search", "proposed", "distances", "weight", "level")
+
+    def __init__(self, search: Search, box: Box) -> None:
+        self.search, self.box = search, box
+        self.long_lived, self.takes_differences = search.long_lived, search.takes_differences
+        self.unit = np.where(box.scale > 0, box.scale, 1.0)
+        self.proposed = np.zeros((0, box.size))
+        self.distances = np.zeros(0)  # squared, in ranges
+        self.weight = 0.0
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.box.feasible(self.box.decode(self.search.x))
+
+    @property
+    def pairs(self) -> np.ndarray:
+        return self.search.pairs
+
+    def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
+        box = self.box
+        self.search.relative, self.search.drifting = self.relative, self.drifting
+        points, samples = self.search.propose(rng, spent, budget)
+        self.proposed = box.searched.project(points)
+        relaxed = box.relaxed(box.decode(self.proposed))
+        if box.region is not None:
+            self.distances = np.square((box.encode(relaxed) - self.proposed) / self.unit).sum(axis=1)
+        return box.rounded(relaxed), samples
+
+    def learn(self, costs: np.ndarray) -> bool:
+        self.search.relative, self.search.drifting = self.relative, self.drifting
+        self.search.measured = self.proposed if self.box.region else self.box.searched.rounded(self.proposed)
+        if self.box.region is None:
+            ended = self.search.learn(costs)
+            self.level = self.search.level
+            return ended
+        if len(known := costs[~np.isnan(costs)]):
+            self._weigh(costs)
+            self.level = float(known.mean())
+        penalties = self.weight * self.distances
+        if self.relative:
+            first, second = self.pairs.T
+            penalties[first] = (penalties[first] - penalties[second]) / 2
+            penalties[second] = -penalties[first]
+        return self.search.learn(costs + penalties[:, None])
+
+    def _weigh(self, costs: np.ndarray) -> None:
+        if len(costs) == 1:
+            gaps, radius = np.abs(costs - self.level), 0.1
+        else:
+            gaps = np.abs(costs - np.roll(costs, len(costs) // 2, axis=0)) / 2
+            radius = float(np.sqrt((self.proposed / self.unit).var(axis=0).mean()))
+        gaps = gaps[gaps > 0]
+        if not len(gaps) or not radius:
+            return
+        weight = STIFFNESS * float(np.median(gaps)) / radius
+        self.weight = self.weight * (weight / self.weight) ** MEMORY if self.weight else weight
