@@ -1,21 +1,25 @@
 """Reads CityFlow's road network and flow files."""
 
 import contextlib
+import dataclasses
 import json
 import math
 import os
 import reprlib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from .._shared import checks
-from ._network import Flow, Network, Road, Router, Signal, Turn
+from .._signals.junctions import MAX_PHASES
+from ._network import Flow, ImpossibleFlow, Network, Road, Router, Signal, Turn
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_ROADS = 100_000
 MAX_FLOWS = 1_000_000
-MAX_PHASES = 62  # a lane's phases are the bits of one integer
+MAX_IDLE = 7200  # seconds before the first vehicle; from here on they are taken for a time of day, and left out
+NAMED = 10  # skipped flows whose reasons a warning gives
 
 
 def read_cityflow(roadnet: str | os.PathLike[str], flow: str | os.PathLike[str]) -> Network:
@@ -25,11 +29,30 @@ def read_cityflow(roadnet: str | os.PathLike[str], flow: str | os.PathLike[str])
         entries = _load(Path(flow))
         if not isinstance(entries, list) or not 1 <= len(entries) <= MAX_FLOWS:
             raise ValueError(f"expected a list of 1 to {MAX_FLOWS:,} flows, got {reprlib.repr(entries)}")
-        router = Router(network)
+        router, skipped = Router(network), {}
         for index, entry in enumerate(entries):
             with _inside(f"flow {index}"):
-                network.flows.append(_read_flow(entry, router))
+                try:
+                    network.flows.append(_read_flow(entry, router))
+                except ImpossibleFlow as error:
+                    skipped[index] = str(error)
+        if not network.flows:
+            raise ValueError(f"every flow is impossible: {_listed(skipped)}")
+    if skipped:
+        count = f"skipped {len(skipped):,} of {len(entries):,} flows in {os.fspath(flow)!r} as impossible"
+        warnings.warn(f"{count}: {_listed(skipped)}", stacklevel=2)
+    first = min(each.start for each in network.flows)
+    if first >= MAX_IDLE:
+        network.flows = [dataclasses.replace(each, start=each.start - first) for each in network.flows]
     return network
+
+
+def _listed(reasons: dict[int, str]) -> str:
+    named = "; ".join(f"flow {index} ({reasons[index]})" for index in list(reasons)[:NAMED])
+    others = list(reasons)[NAMED:]
+    return (
+        named + (f"; and flows {', '.join(map(str, others[:100]))}" if others else "") + ", ..." * (len(others) > 100)
+    )
 
 
 @contextlib.contextmanager
@@ -149,11 +172,13 @@ def _without_clearance(
 
 def _read_flow(entry: Any, router: Router) -> Flow:
     route = [str(road) for road in _get(entry, "route", list)]
+    start, end = _number(entry, "startTime", -1e9, default=0), _number(entry, "endTime", -1e9, default=-1)
     if not route:
-        raise ValueError("the route is empty")
-    start, end = _number(entry, "startTime", default=0), _number(entry, "endTime", -1, default=-1)
+        raise ImpossibleFlow("the route is empty")
+    if start < 0:
+        raise ImpossibleFlow(f"startTime {start:g} is negative")
     if end != -1 and end < start:
-        raise ValueError(f"endTime {end:g} is before startTime {start:g}; -1 means for ever")
+        raise ImpossibleFlow(f"endTime {end:g} is before startTime {start:g}; -1 means for ever")
     interval = 1.0 if end == start else _number(entry, "interval", 0.01)
     vehicle = _get(entry, "vehicle", dict, {})
     return Flow(

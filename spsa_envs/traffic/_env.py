@@ -1,35 +1,31 @@
 """Signal control as a Gymnasium environment."""
 
 import functools
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from gymnasium import spaces
+from gymnasium.vector import AutoresetMode
 
-from .._shared.env import Behaviour, Controller, SystemEnv, float_box
+from .._shared.env import Behaviour, Controller, SystemEnv
 from .._shared.policy import Policy
+from .._shared.vector import SystemVectorEnv
+from .._signals import policies
+from .._signals.classical import Controllers, webster
+from .._time_limit import USUAL_STEPS, DefaultLimit, announce
+from . import _approaching
 from . import _kernel as kernel
-from . import _rules as rules
-from ._baselines import Controllers
 from ._cityflow import read_cityflow
 from ._layout import Layout
 from ._maps import built_in
-from ._settings import TrafficSettings
+from ._settings import TrafficSettings, TrafficSettingsV1
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Bands that do not touch keep L1 < ... < L5 (vehicles) and T1 < T2 < T3 (seconds) for every θ in the box.
-BANDS = {
-    "L1": (0.1, 3.9),
-    "L2": (4.0, 7.9),
-    "L3": (8.0, 11.9),
-    "L4": (12.0, 17.9),
-    "L5": (18.0, 26.0),
-    "T1": (10.0, 89.0),
-    "T2": (90.0, 179.0),
-    "T3": (180.0, 300.0),
-}
+DRAIN = 3600  # seconds that an episode allows after a file's last vehicle is released
+FILLING = 300  # seconds after the first vehicle that say little about the long run
 
 
 class TrafficEnv(SystemEnv):
@@ -60,46 +56,41 @@ class TrafficEnv(SystemEnv):
     Empty roads, every junction in its first phase.
 
     ## End
-    Truncation after 720 steps. If the flows all end, termination once the last vehicle has left.
+    Truncation after 720 steps or, if that is later, an hour after a file's last vehicle. If the flows all end,
+    termination once the last vehicle has left.
 
     ## Arguments
     `network`, `roadnet`, `flow`, `demand`, `decision_interval`, `lost_time`, `travel_spread`, `cost`,
     `queue_weight`, `main_weight`: see docs/traffic.md.
     """
 
-    _settings_type = TrafficSettings
+    _settings_type: ClassVar[type] = TrafficSettings
     _kernel_module = kernel.__name__
-    _rules = (rules.PTLC,)
+    _rules = policies.RULES
     _graded_by = "ptlc"
+    _sees_approaching = False
     best_policy = "ptlc"
     settings: TrafficSettings
 
     def _build(self) -> list[Policy]:
         s = self.settings
         network = built_in(s.network, s.demand) if s.network else read_cityflow(s.roadnet, s.flow)
-        self._layout = Layout(network)
-        low, high = np.array(list(BANDS.values())).T
-        self._model = model = self._layout.model(s, (low + high) / 2)
-        self.episodic = bool(np.isfinite(model.flows[:, kernel.VEHICLES]).all())
-        self.warmup = 0 if self.episodic else 300 // s.decision_interval
-        phases = model.junctions[:, kernel.PHASE_COUNT]
-        self.action_space = spaces.MultiDiscrete(phases)
-        sizes = model.signalled, model.signalled + len(phases), phases.sum()
-        ceiling = np.repeat([kernel.MAX_OBSERVED, kernel.MAX_SECONDS, 1], sizes)
-        self.observation_space = float_box(np.zeros(len(ceiling)), ceiling)
-        fixed = rules.Signals(model.lanes[: model.signalled, kernel.PHASES].copy(), model.junctions[:, :4].copy())
-        both = self.observation_space, self.action_space
-        return [
-            Policy(
-                rules.PTLC,
-                fixed,
-                *both,
-                names=list(BANDS),
-                box=(low, high),
-                limits=(0, 1e9),
-                initial=model.initial_theta,
-            )
-        ]
+        self._layout = layout = Layout(network)
+        self._model = layout.model(s, policies.MIDDLE_OF_BANDS)
+        self._junctions = junctions = layout.junctions(s, self._sees_approaching)
+        self.observation_space, self.action_space = junctions.observation_space(), junctions.action_space()
+        self.episodic = all(math.isfinite(flow.vehicles) for flow in layout.flows)
+        self.warmup = 0 if self.episodic else int(layout.flows[0].start + FILLING) // s.decision_interval
+        last = max(flow.last_change for flow in layout.flows)
+        covering = math.ceil((last + DRAIN) / s.decision_interval) if last or self.episodic else 0
+        self._time_limit = max(USUAL_STEPS, covering)
+        self.episode_step_limit = self._time_limit if self.episodic else None
+        announce(self)
+        return [*([policies.score(junctions)] if self._sees_approaching else []), policies.ptlc(junctions)]
+
+    def default_time_limit(self) -> int | None:
+        """For `gym.make`, which asks before the first reset."""
+        return None if getattr(self, "_started", True) else self._time_limit
 
     def _allocate(self, copies: int) -> kernel.TrafficState:
         model = self._model
@@ -112,7 +103,7 @@ class TrafficEnv(SystemEnv):
             flows=np.zeros((copies, flows, 5), np.int64),
             times=np.zeros((copies, lanes + flows)),
             totals=np.zeros((copies, 8), np.int64),
-            theta=np.zeros((copies, len(BANDS))),
+            theta=np.zeros((copies, len(policies.BANDS))),
         )
 
     def _measures(self, state: kernel.TrafficState) -> dict[str, Any]:
@@ -131,21 +122,68 @@ class TrafficEnv(SystemEnv):
 
     @functools.cached_property
     def _controllers(self) -> Controllers:
-        return Controllers(self._layout, self.settings)
+        demand = np.array([lane.demand for lane in self._layout.lanes[: self._layout.signalled]])
+        return Controllers(self._junctions, webster(self._junctions, demand))
 
     def baselines(self) -> dict[str, Controller]:
-        return {
-            "fixed-time": self._controllers.fixed_time,
-            "longest-queue": self._controllers.longest_queue,
-            "max-pressure": self._controllers.max_pressure,
-        }
+        return self._controllers.by_name()
 
     def behaviour(self, obs: np.ndarray, actions: np.ndarray) -> Behaviour:
-        queues, green = obs[:, : self._model.signalled], self._controllers.green_lanes(actions)
-        shown = queues <= 25
-        return "vehicles queued in a lane", queues[shown], "chance of green", green[shown]
+        return self._junctions.behaviour(obs, actions)
 
     def _draw(self, state: kernel.TrafficState, figure: "Figure") -> None:
         from ._picture import draw
 
         draw(self._layout, self._model, state, self._measures(state), figure)
+
+
+class TrafficEnvV1(TrafficEnv):
+    """Traffic lights that see vehicles coming.
+
+    ## Description
+    `TrafficEnv`'s roads and vehicles, bit for bit. The default policy is "score": θ is a few weights, shared by all
+    junctions, that score each phase by the vehicles at and near its stop lines. "ptlc" is offered too.
+
+    >>> env = TrafficEnvV1()
+    >>> _ = env.reset(seed=0)
+    >>> _ = env.rollout(env.policy.initial, 360)
+    >>> env.measures()["trip_waiting_time"] < 30
+    True
+
+    ## Spaces
+    The action is a phase for each junction. The observation is `TrafficEnv`'s, then each lane's moving vehicles that
+    reach the stop line within 6 s, in 6 to 10 s, and in 10 to 20 s.
+
+    ## Reward
+    Minus the number of vehicles waiting. `cost="weighted"` and `cost="graded"` are as in `TrafficEnv`.
+
+    ## Start
+    Empty roads, every junction in its first phase.
+
+    ## End
+    As in `TrafficEnv`.
+
+    ## Arguments
+    Those of `TrafficEnv`: see docs/traffic.md.
+    """
+
+    _settings_type = TrafficSettingsV1
+    _kernel_module = _approaching.__name__
+    _sees_approaching = True
+    best_policy = "score"
+
+
+def vector_maker(system: type[TrafficEnv]) -> Callable[..., SystemVectorEnv]:
+    """The `vector_entry_point`, which is handed the registered limit before there is an env to fit it to."""
+
+    def make(
+        num_envs: int = 1,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **settings: Any,
+    ) -> SystemVectorEnv:
+        env = system(**settings)
+        limit = env.default_time_limit() if isinstance(max_episode_steps, DefaultLimit) else max_episode_steps
+        return env.vectorized(num_envs, limit, autoreset_mode)
+
+    return make

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._shared.kernel import exponential, jitable, uniform
+from .._signals.junctions import MAX_OBSERVED, MAX_SECONDS
+from .._signals.rules import grades
 
 JUNCTION, PHASES, FIRST_SLOT, CAPACITY = range(4)  # model.lanes; PHASES has a bit for each phase that is green
 HEADWAY, WEIGHT = range(2)  # model.lane_values
@@ -25,8 +27,6 @@ SENT, HELD, NEXT_FLOW, ACTIVE, DUE = range(5)  # state.flows; ACTIVE and DUE are
 NOW, STARTED, ACTIVE_COUNT, RELEASED, FINISHED, WAITED, TRAVELLED, OUTSIDE = range(8)  # state.totals
 
 WEIGHTED, GRADED, WAITING = range(3)  # costs
-MAX_SECONDS = 3600  # red time and phase age stop counting here
-MAX_OBSERVED = 2.0**24
 
 
 class TrafficModel(NamedTuple):
@@ -184,7 +184,7 @@ def _admit(model: TrafficModel, state: TrafficState, i: int, lane: int, now: int
 
 
 @jitable
-def _slot(model: TrafficModel, state: TrafficState, i: int, lane: int, position: int) -> int:
+def slot_at(model: TrafficModel, state: TrafficState, i: int, lane: int, position: int) -> int:
     place = state.lanes[i, lane, HEAD] + position
     capacity = model.lanes[lane, CAPACITY]
     return model.lanes[lane, FIRST_SLOT] + (place - capacity if place >= capacity else place)
@@ -197,8 +197,8 @@ def _enter(model: TrafficModel, state: TrafficState, i: int, leg: int, now: int)
     pace = 1.0 + model.travel_spread * uniform(state.streams, i, lane)
     ready = now + max(1, math.ceil(1e-3 * model.legs[leg, TRAVEL] * pace))
     if count > 0:  # no overtaking
-        ready = max(ready, state.slots[i, _slot(model, state, i, lane, count - 1), READY])
-    slot = _slot(model, state, i, lane, count)
+        ready = max(ready, state.slots[i, slot_at(model, state, i, lane, count - 1), READY])
+    slot = slot_at(model, state, i, lane, count)
     state.slots[i, slot, READY], state.slots[i, slot, LEG] = ready, leg
     state.lanes[i, lane, COUNT] += 1
 
@@ -233,22 +233,11 @@ def _count_stopped(model: TrafficModel, state: TrafficState, i: int, begin: int,
         own = state.lanes[i, lane]
         state.totals[i, WAITED] += own[STOPPED] * (end - begin)
         while own[STOPPED] < own[COUNT]:
-            ready = state.slots[i, _slot(model, state, i, lane, own[STOPPED]), READY]
+            ready = state.slots[i, slot_at(model, state, i, lane, own[STOPPED]), READY]
             if ready > end:
                 break
             state.totals[i, WAITED] += end - ready
             own[STOPPED] += 1
-
-
-@jitable
-def grades(theta: np.ndarray, queue: float, red: float) -> tuple[int, int]:
-    """How many of L1..L5 the queue has reached, and how many of T1..T3 the red time has (Table 1)."""
-    queue_grade = time_grade = 0
-    for k in range(5):
-        queue_grade += queue >= theta[k]
-    for k in range(5, 8):
-        time_grade += red >= theta[k]
-    return queue_grade, time_grade
 
 
 @jitable

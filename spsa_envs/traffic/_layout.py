@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._signals.junctions import PROTECTED, Junctions
 from ._kernel import TrafficModel
 from ._network import Flow, Network, Turn
 from ._settings import COSTS, TrafficSettings
@@ -107,6 +108,23 @@ class Layout:
     def lost_times(self, settings: TrafficSettings) -> list[int]:
         stated = [s.lost_time if settings.lost_time is None else settings.lost_time for s in self.network.signals]
         return [math.ceil(DEFAULT_LOST_TIME if time is None else time) for time in stated]
+
+    def junctions(self, settings: TrafficSettings, sees_approaching: bool) -> Junctions:
+        lanes, phases = self.lanes[: self.signalled], np.array([len(each.phases) for each in self.network.signals])
+        onward = ((k, following, demand) for k, lane in enumerate(lanes) for following, demand in lane.onward.items())
+        return Junctions(
+            interval=settings.decision_interval,
+            phases=phases,
+            lost=np.array(self.lost_times(settings)),
+            owner=np.array([lane.junction for lane in lanes]),
+            rights=PROTECTED * (np.array([[lane.phases] for lane in lanes]) >> np.arange(phases.max()) & 1),
+            width=np.array([lane.width for lane in lanes]),
+            headway=self.headway,
+            onward={
+                (k, following): demand / lanes[k].demand for k, following, demand in onward if following < len(lanes)
+            },
+            sees_approaching=sees_approaching,
+        )
 
     def model(self, settings: TrafficSettings, initial_theta: np.ndarray) -> TrafficModel:
         roads = self.network.roads

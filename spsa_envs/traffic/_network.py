@@ -40,6 +40,11 @@ class Flow:
     spacing: float = 7.5  # metres of lane taken by a stopped vehicle
     headway: float = 2.0  # seconds between vehicles leaving one lane
 
+    @property
+    def last_change(self) -> float:
+        """When it releases its last vehicle or, if it never ends, its first."""
+        return self.start + (self.vehicles - 1) * self.interval if math.isfinite(self.vehicles) else self.start
+
 
 @dataclass
 class Network:
@@ -47,6 +52,10 @@ class Network:
     turns: dict[Turn, frozenset[int]]  # the lanes that each turn starts from
     signals: list[Signal]
     flows: list[Flow] = field(default_factory=list)
+
+
+class ImpossibleFlow(ValueError):
+    """One that CityFlow itself would skip."""
 
 
 class Router:
@@ -78,9 +87,7 @@ class Router:
             start, road = self._index[leg[0]], self._index[leg[1]]
             _, before = dijkstra(self._graph, indices=start, return_predecessors=True)
             if before[road] < 0:
-                raise ValueError(
-                    f"the route is impossible: no turns that ever get a green lead from {leg[0]!r} to {leg[1]!r}"
-                )
+                raise ImpossibleFlow(f"no turns that ever get a green lead from {leg[0]!r} to {leg[1]!r}")
             path = []
             while road != start:
                 path.append(self._names[road])

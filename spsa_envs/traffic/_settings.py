@@ -42,3 +42,8 @@ class TrafficSettings:
             queue_weight=checks.number("queue_weight", self.queue_weight, 0, 1),
             main_weight=checks.number("main_weight", self.main_weight, 0, 1),
         )
+
+
+@dataclass(frozen=True)
+class TrafficSettingsV1(TrafficSettings):
+    cost: str = "waiting"

@@ -104,7 +104,7 @@ def test_files_as_people_save_them(tmp_path, save):
     ("flows", "message"),
     [
         ([flow("WJ", "nowhere")], "flow 0.*'nowhere'"),
-        ([flow("WJ", "JK"), flow("KE", "WJ")], "flow 1.*impossible.*'KE' to 'WJ'"),
+        ([flow("KE", "WJ")], "every flow is impossible: flow 0.*'KE' to 'WJ'"),
         ([flow("WJ", interval=0, end=5)], "interval"),
         ({}, "list"),
     ],

@@ -10,7 +10,7 @@ from helpers import ABR, ARX, IDS, QUEUE, TRAFFIC, bare, run
 
 from spsa_opt import protocols
 
-POLICIES = [(ABR, "levels"), (QUEUE, "settings"), (ARX, "periodic"), (TRAFFIC, "ptlc")]
+POLICIES = [(ABR, "levels"), (QUEUE, "settings"), (ARX, "periodic"), (TRAFFIC, "ptlc"), ("spsa/Traffic-v1", "score")]
 POLICIES += [(ABR, "feedback"), (ARX, "free"), (ARX, "smooth")]
 every_policy = pytest.mark.parametrize(("env_id", "name"), POLICIES)
 every_env = pytest.mark.parametrize("env_id", IDS)

@@ -1,0 +1,194 @@
+"""SUMO as a Gymnasium environment."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._shared import checks
+from .._shared.actions import checked_actions
+from .._shared.env import Behaviour, Controller
+from .._shared.policy import Policy
+from .._shared.rule import PlainPolicy
+from .._signals import policies
+from .._signals.classical import Controllers
+from ._network import Network, Step
+from ._plan import PlanPolicy, ProgramAction, RunsPrograms, actuated
+from ._process import SumoProcess
+from ._settings import SumoSettings
+
+BY_ACTIONS = ""  # in place of an episode's programs
+
+
+class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
+    """The traffic lights of a SUMO scenario.
+
+    ## Description
+    `gym.make("spsa/Sumo-v0", config="city.sumocfg")` runs SUMO in a process of its own. A step is one signal
+    decision. The policies are "score" (the default), "ptlc" and "plan", a fixed plan that plain `sumo` can load.
+
+    ## Spaces
+    The action is one of its program's greens for each light. Yellow, all-red, the minimum green and the maximum red
+    are added whatever the action. The observation is laid out as `spsa/Traffic-v1`'s.
+
+    ## Reward
+    Minus the seconds of delay that all vehicles gained in the step, those that cannot enter included.
+
+    ## Start
+    The configuration's `begin`, with every light in its first green. The seed of `reset` is SUMO's `--seed`.
+
+    ## End
+    Truncation at the configuration's `end`. With none, termination once the last vehicle has left, or truncation an
+    hour after the last departure.
+
+    ## Arguments
+    `config`, `decision_interval`, `yellow`, `all_red`, `min_green`, `max_red`, `sensor_range`, `time_to_teleport`,
+    `begin`, `end`, `sumo_options`, `output`: see docs/sumo.md.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
+    observation_space: gym.spaces.Box
+    action_space: gym.spaces.MultiDiscrete
+    episodic = True
+    warmup = 0
+    best_policy = "score"
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        if render_mode not in (None, "rgb_array"):
+            raise ValueError(f"render_mode must be None or 'rgb_array', got {render_mode!r}")
+        self.render_mode, self.given_settings = render_mode, settings
+        self.settings = s = checks.build(SumoSettings, settings)
+        self._process: SumoProcess | None = SumoProcess(s)
+        self._network: Network = self._process.call("network")
+        self._junctions = junctions = self._network.junctions(s)
+        self._controllers = Controllers(junctions, self._network.cycles(junctions))
+        self.observation_space, self.action_space = junctions.observation_space(), junctions.action_space()
+        self.policy = policies.score(junctions)
+        self.policies: dict[str, Policy | PlanPolicy] = {
+            "score": self.policy,
+            "ptlc": policies.ptlc(junctions),
+            "plan": PlanPolicy(self._network, s, self._controllers.fixed_time),
+        }
+        self.episode_step_limit = math.ceil((self._network.end - self._network.begin) / s.decision_interval - 1e-9)
+        #: for each entry of the action, the light's id and the states that it chooses between
+        self.lights = {program.light: program.stages for program in self._network.programs}
+        self.fingerprint = self._network.digest  #: changes with the network, the routes and the additional files
+        self._forget()
+
+    def _forget(self) -> None:
+        self._seed: int | None = None  # None before a reset
+        self._begun = self._over = False
+        self._programs: str | None = BY_ACTIONS
+        self._obs, self._final = self._junctions.first_observation(), dict[str, float]()
+
+    def _call(self, method: str, *arguments: object) -> Any:
+        if self._process is None or not self._process.usable:
+            if self._begun:
+                self._forget()
+                raise gym.error.ResetNeeded("this episode's SUMO process is gone; call reset()")
+            self._process = SumoProcess(self.settings)
+            if self._process.call("network").digest != self._network.digest:
+                raise ValueError(f"the files of {str(self.settings.config)!r} have changed; make the env again")
+        return self._process.call(method, *arguments)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._forget()
+        self._seed = int(self.np_random.integers(2**31)) if seed is None or seed >= 2**31 else seed
+        return self._obs.copy(), {}
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if self._seed is None or self._over:
+            raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
+        if isinstance(action, ProgramAction):
+            programs, phases = action.programs, None
+        else:
+            programs, phases = BY_ACTIONS, checked_actions(self.action_space, action, self.action_space.shape).tolist()
+        self._run_under(programs)
+        step: Step = self._call("step", phases)
+        self._note(step)
+        return self._obs.copy(), -step.delay, step.terminated, step.truncated, {}
+
+    def rollout(self, theta: ArrayLike, steps: int, policy: str | None = None) -> np.ndarray:
+        """One cost per step under `policies[policy](theta, obs)`, from the present state to the episode's end."""
+        chosen = self.policies[checks.choice("policy", policy or "score", list(self.policies))]
+        steps, costs = checks.integer("steps", steps, 0, 2**63), list[float]()
+        self._require_reset("rollout")
+        if isinstance(chosen, PlanPolicy):
+            programs, deciding = chosen.programs(theta), None
+        else:
+            programs, deciding, theta = BY_ACTIONS, chosen, chosen.checked(theta)
+        while len(costs) < steps and not self._over:
+            self._run_under(programs)
+            more, last = self._call("run", deciding, theta, steps - len(costs))
+            costs += more
+            self._note(last)
+        return np.array(costs)
+
+    def _run_under(self, programs: str | None) -> None:
+        if not self._begun:  # SUMO loads here, since only the first action says which programs it needs
+            self._call("start", self._seed, programs)
+            self._begun, self._programs = True, programs
+        elif programs != self._programs:
+            raise ValueError("a signal program runs a whole episode: call reset() before changing to or from one")
+
+    def _note(self, step: Step) -> None:
+        self._obs, self._over = np.frombuffer(step.obs, np.float32), step.terminated or step.truncated
+        if self._over:
+            self._final = self._call("measures")
+            if self.settings.output and not self.render_mode:
+                self._call("finish")
+
+    def measures(self) -> dict[str, float]:
+        """The performance measures since the last reset. "delay" is the mean delay of a trip, in seconds."""
+        self._require_reset("measures")
+        return dict(self._final) or self._look("measures")
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("render() draws nothing unless the env is made with render_mode='rgb_array'")
+            return None
+        self._require_reset("render")
+        from ._picture import picture
+
+        return picture(self._look("scene"), self.measures())
+
+    def _look(self, method: str) -> Any:
+        if not self._begun:  # SUMO still holds the episode before
+            self._call("start", self._seed, BY_ACTIONS)
+        return self._call(method)
+
+    def _require_reset(self, method: str) -> None:
+        if self._seed is None:
+            raise gym.error.ResetNeeded(f"call reset() before {method}()")
+
+    def baselines(self) -> dict[str, Controller]:
+        """The network's own programs, SUMO's actuated control, and the classical controllers."""
+        fixed_time = self._controllers.fixed_time
+        return {
+            "own-plan": RunsPrograms(fixed_time, None),
+            "actuated": RunsPrograms(fixed_time, actuated(self._network, self.settings)),
+            **self._controllers.by_name(),
+        }
+
+    def behaviour(self, obs: np.ndarray, actions: np.ndarray) -> Behaviour:
+        return self._junctions.behaviour(obs, actions)
+
+    @classmethod
+    def rebuild_policy(cls, description: Mapping[str, object]) -> PlainPolicy:
+        """The policy that gave this from `describe()`, as plain Python."""
+        return PlainPolicy(policies.RULES, description)
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.close()
+            self._process = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy starts its own SUMO, and needs a reset if an episode had begun."""
+        return vars(self) | {"_process": None}

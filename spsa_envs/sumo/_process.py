@@ -1,0 +1,92 @@
+"""libsumo allows one simulation in a process, so each env starts a process of its own."""
+
+import contextlib
+import importlib.util
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+import weakref
+from pathlib import Path
+from typing import IO, Any
+
+from ._settings import SumoSettings
+
+PATIENCE = 5.0  # seconds for the process to finish its files before it is killed
+MESSAGE_BYTES = 2000
+
+
+class SumoError(RuntimeError, ValueError):
+    """SUMO refused a file or stopped. The message is its own."""
+
+
+class SumoProcess:
+    """`call(method, ...)` runs a method of the `Simulation` in the process. Any error ends the process."""
+
+    def __init__(self, settings: SumoSettings) -> None:
+        if importlib.util.find_spec("libsumo") is None:
+            raise ModuleNotFoundError('spsa/Sumo-v0 needs SUMO: pip install "spsa-gym[sumo]"', name="libsumo")
+        self._config, self._owner = settings.config, os.getpid()
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
+        paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+        self._child = child = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__package__}._worker import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,  # a kill of our whole group then leaves it the time to tidy up
+        )
+        assert child.stdin is not None and child.stdout is not None
+        self._requests, self._replies = child.stdin, child.stdout
+        folders: list[Path] = []
+        self.close = weakref.finalize(self, _stop, child, self._errors, folders, self._owner)
+        folders.append(self._exchange(b""))
+        self.call("open", settings)
+
+    @property
+    def usable(self) -> bool:
+        """Not so after a fork, where the pipes are the parent's."""
+        return self.close.alive and self._owner == os.getpid()
+
+    def call(self, method: str, *arguments: object) -> Any:
+        return self._exchange(pickle.dumps((method, arguments)))
+
+    def _exchange(self, request: bytes) -> Any:
+        try:
+            try:
+                self._requests.write(request)
+                self._requests.flush()
+                error, value = pickle.load(self._replies)
+            except (EOFError, OSError, pickle.UnpicklingError):
+                error = RuntimeError(f"its process ended with status {self._child.wait()}")
+            if error is None:
+                return value
+            raise self._explained(error) if isinstance(error, RuntimeError) else error
+        except BaseException:  # Ctrl-C too, which leaves a reply unread
+            self.close()
+            raise
+
+    def _explained(self, error: Exception) -> SumoError:
+        self._errors.seek(0)
+        printed = self._errors.read(MESSAGE_BYTES).decode(errors="replace").strip()
+        reasons = [printed, "" if str(error) in printed or str(error) == "Process Error" else str(error)]
+        return SumoError(f"SUMO failed on {str(self._config)!r}: " + "\n".join(filter(None, reasons)))
+
+
+def _stop(child: "subprocess.Popen[bytes]", errors: IO[bytes], folders: list[Path], owner: int) -> None:
+    if os.getpid() != owner:
+        return
+    for stream in (child.stdin, child.stdout, errors):
+        with contextlib.suppress(OSError):
+            if stream is not None:
+                stream.close()
+    try:
+        child.wait(PATIENCE)
+    except subprocess.TimeoutExpired:
+        child.kill()
+        child.wait()
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,138 @@
+"""Turns the user's configuration into one that writes nothing of theirs and leaves the signals to us."""
+
+import gzip
+import math
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+import libsumo
+
+from ._settings import SumoSettings
+
+DAY = 86_400.0  # how long SUMO runs a flow that has no end
+DRAIN = 3600.0  # seconds allowed after the last departure, where there is no `end`
+
+
+class Scenario:
+    def __init__(self, settings: SumoSettings, folder: Path) -> None:
+        self._settings, self._folder = settings, folder
+        self._config = folder / "run.sumocfg"
+        # SUMO saves a configuration with full paths, and with each option under its main name and topic.
+        libsumo.load(["-c", str(settings.config), *settings.sumo_options, "--save-configuration", str(self._config)])
+        root = ElementTree.parse(self._config).getroot()
+        for topic in list(root):
+            if topic.tag in ("report", "traci_server", "gui_only") or (topic.tag == "output" and not settings.output):
+                root.remove(topic)
+        ElementTree.ElementTree(root).write(self._config, "utf-8")
+        self._routes, self._additional = (self._files(root, name) for name in ("route-files", "additional-files"))
+        self._files_read = [*self._files(root, "net-file"), *self._routes, *self._additional]
+        self._unswitched: list[Path] | None = None
+
+    def _files(self, root: ElementTree.Element, option: str) -> list[Path]:
+        listed = (name for element in root.iter(option) for name in element.get("value", "").split(","))
+        return [self._folder / unquote(name.strip()) for name in listed if name.strip()]
+
+    def arguments(self, seed: int, programs: str | None, *, recorded: bool) -> list[str]:
+        """`programs` is an additional file's text: None leaves the user's own in charge, timetables included."""
+        s = self._settings
+        outputs = Path(s.output) if s.output and recorded else self._folder
+        outputs.mkdir(parents=True, exist_ok=True)
+        options = {
+            "configuration-file": self._config,
+            "seed": seed,
+            "random": "false",
+            "time-to-teleport": -1 if s.time_to_teleport is None else s.time_to_teleport,
+            "max-depart-delay": -1,  # a vehicle that cannot enter is never dropped
+            "device.tripinfo.probability": 1,
+            "keep-after-arrival": s.decision_interval + 1,
+            "no-warnings": "true",
+            "xml-validation": "never",
+            # SUMO puts this before the last part of each output's path, also of those named in additional files.
+            "output-prefix": "../" * 64 + os.path.splitdrive(outputs)[1].lstrip("\\/") + "/",
+            "begin": s.begin,
+            "end": s.end,
+        }
+        if s.output and recorded:
+            options |= {"tripinfo-output": "tripinfo.xml"}
+            options |= {f"tripinfo-output.write-{kind}": "true" for kind in ("unfinished", "undeparted")}
+        if programs is not None:
+            files = self._without_timetables()
+            if programs:
+                files = [*files, self._folder / "programs.add.xml"]
+                files[-1].write_text(programs, "utf-8")
+            options["additional-files"] = ",".join(map(str, files)) or None
+        return [text for key, value in options.items() if value is not None for text in (f"--{key}", str(value))]
+
+    def _without_timetables(self) -> list[Path]:
+        """A WAUT switches programs by the clock, and would take a light from us with no yellow."""
+        if self._unswitched is None:
+            self._unswitched = list(self._additional)
+            for k, path in enumerate(self._additional):
+                with _opened(path) as file:
+                    if not any(b"wautJunction" in line for line in file):
+                        continue
+                    file.seek(0)
+                    root = ElementTree.parse(file).getroot()
+                for element in root.findall("wautJunction"):
+                    root.remove(element)
+                for element in root.iter("include"):
+                    element.set("href", str(path.parent / element.get("href", "")))
+                self._unswitched[k] = self._folder / f"unswitched{k}.add.xml"
+                ElementTree.ElementTree(root).write(self._unswitched[k], "utf-8")
+        return self._unswitched
+
+    def inputs(self) -> list[Path]:
+        return self._files_read
+
+    def latest_end(self, begin: float) -> float:
+        """For a configuration with no `end`. It depends on the demand alone, so gridlock cannot bring it forward."""
+        times = (time for path in self._routes + self._additional for time in _departures(path, begin))
+        return max(begin, max(times, default=begin)) + DRAIN
+
+
+def _opened(path: Path) -> IO[bytes] | gzip.GzipFile:
+    with path.open("rb") as file:
+        zipped = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if zipped else path.open("rb")
+
+
+def _departures(path: Path, begin: float) -> Iterator[float]:
+    """When each vehicle, and each flow's last, is due to leave."""
+    with _opened(path) as file:
+        outer: dict[str, str] = {}
+        for event, element in ElementTree.iterparse(file, ("start", "end")):
+            if event == "end":
+                outer = {} if element.tag == "interval" else outer
+                element.clear()
+            elif element.tag == "interval":
+                outer = dict(element.attrib)
+            elif element.tag == "include":
+                yield from _departures(path.parent / element.get("href", ""), begin)
+            elif element.tag in ("vehicle", "trip"):
+                yield _time(element.get("depart"), begin)
+            elif element.tag == "flow":
+                yield _last_of_flow(outer | element.attrib, begin)
+
+
+def _last_of_flow(flow: dict[str, str], begin: float) -> float:
+    start = _time(flow.get("begin"), begin)
+    if "end" in flow or "number" not in flow:
+        return _time(flow.get("end"), start + DAY)
+    number, period = int(flow["number"]), flow.get("period", "")
+    if rate := float(flow.get("vehsPerHour", flow.get("perHour", 0))):
+        return start + number * 3600 / rate
+    if rate := float(flow.get("probability", period[4:-1] if period.startswith("exp(") else 0)):
+        return start + (number + 5 * math.sqrt(number)) / rate  # five standard deviations late
+    return start + (number * _time(period, 0) if period else DAY)
+
+
+def _time(text: str | None, default: float) -> float:
+    """Seconds, or [days:]hours:minutes:seconds. Words such as "triggered" give the default."""
+    if text is None or not re.fullmatch(r"\s*[\d.][\d.:eE+-]*\s*", text):
+        return default
+    return sum(float(part) * unit for part, unit in zip(text.split(":")[::-1], (1, 60, 3600, DAY), strict=False))
