@@ -7,6 +7,7 @@ import typer
 
 from .compare import compare_command, report_command
 from .listing import list_command
+from .minimize import minimize_command
 from .tune import tune_command
 
 app = typer.Typer(
@@ -17,6 +18,7 @@ app = typer.Typer(
 )
 app.command("list")(list_command)
 app.command("tune")(tune_command)
+app.command("minimize")(minimize_command)
 app.command("compare")(compare_command)
 app.command("report")(report_command)
 

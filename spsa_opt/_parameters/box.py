@@ -38,7 +38,7 @@ class Box:
             raise ValueError(f"x0 is outside the bounds: {self.names[i]} = {self.start[i]:g} is not in {self._pair(i)}")
         self.integer, self.log = layout.mask(integers, "integers"), layout.mask(log, "log")
         self.has_integers, self.has_logs = bool(self.integer.any()), bool(self.log.any())
-        self.hints = self._log_hints() if log is None else []
+        self.hints = self.log_hints() if log is None else []
         self.notes: list[str] = []
         self._keep_logs_positive()
         for i in np.flatnonzero(self.integer & (np.ceil(self.low) > self.high))[:1]:
@@ -51,14 +51,17 @@ class Box:
     def _pair(self, i: int) -> str:
         return f"({self.low[i]:g}, {self.high[i]:g})"
 
-    def _log_hints(self) -> list[str]:
-        wide = np.flatnonzero((self.low > 0) & (self.high / (1.000001 * WIDE) > self.low) & (self.high < 1e30))
-        if not len(wide):
+    def log_hints(self, advice: str | None = None) -> list[str]:
+        wide = (self.low > 0) & (self.high / (1.000001 * WIDE) > self.low) & (self.high < 1e30) & ~self.log
+        if not wide.any():
             return []
-        keys = [key for key, part in self.layout.parts.items() if part.place.start in wide] or wide.tolist()
-        name, decades = self.names[wide[0]], np.log10(self.high[wide[0]]) - np.log10(self.low[wide[0]])
-        advice = f"log={keys}" if len(keys) <= 10 else "log="
-        return [f"the bounds of {name} span {decades:.0f} decades: if its order of magnitude matters, pass {advice}"]
+        keys = [key for key, part in self.layout.parts.items() if wide[part.place].any()] or np.flatnonzero(
+            wide
+        ).tolist()
+        first = wide.argmax()
+        decades = np.log10(self.high[first]) - np.log10(self.low[first])
+        advice = advice or f"pass log={keys if len(keys) <= 10 else '[...]'}"
+        return [f"the bounds of {self.names[first]} span {decades:.0f} decades: if its magnitude is in doubt, {advice}"]
 
     def _keep_logs_positive(self) -> None:
         for i in np.flatnonzero(self.log & ((self.start <= 0) | ((self.low < 0) & np.isfinite(self.low))))[:1]:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 HISTORY_ROWS = 512
 HISTORY_NUMBERS = 2**23
+MOST_PANELS = 6
 EARLY_SHARE = 64  # one row in so many is kept at each thinning
 
 
@@ -75,21 +76,29 @@ class Result(OptimizeResult):
         """The measured cost and the path of x, saved to `path` if one is given."""
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=(8, 6), layout="constrained")
-        costs, paths = figure.subplots(2, sharex=True)
-        spent = self.history["nfev"]
+        spent, xs = self.history["nfev"], self.history["x"][:, :50]
+        entries = (name for key, value in self.params.items() for name in entry_names(key, np.shape(value)))
+        names = [str(name).replace("$", r"\$") for name in itertools.islice(entries, 10)]
+        # A few parameters in different units each get a panel.
+        sizes = np.abs(xs).max(axis=0)
+        apart = 1 < len(names) <= MOST_PANELS and sizes.max() > 10 * sizes.min()
+        groups = [slice(i, i + 1) for i in range(len(names))] if apart else [slice(None)]
+        figure = Figure(figsize=(8, max(6, 3 + 1.3 * len(groups))), layout="constrained")
+        costs, *panels = figure.subplots(
+            1 + len(groups), sharex=True, height_ratios=[2.3 if apart else 1] + [1] * len(groups)
+        )
         costs.plot(spent, self.history["fun"], linewidth=1)
         costs.axhline(self.fun, color="0.4", linestyle="--", label=f"final estimate, {self.fun:.4g}")
         costs.set(ylabel="measured value", title=f"{self.method}: {self.message.partition(';')[0]}")
         costs.legend()
-        entries = (name for key, value in self.params.items() for name in entry_names(key, np.shape(value)))
-        names = [str(name).replace("$", r"\$") for name in itertools.islice(entries, 10)]
-        lines = paths.plot(spent, self.history["x"][:, :50], linewidth=1)
-        paths.legend(lines[: len(names)], names, loc="center left", bbox_to_anchor=(1, 0.5))
-        paths.set(xlabel="budget spent", ylabel="parameters")
-        shown = self.history["x"][:, :50]
-        if shown.min() > 0 and np.median(shown, axis=0).min() < shown.max() / 300:
-            paths.set_yscale("log")
+        for panel, group in zip(panels, groups, strict=True):
+            lines = panel.plot(spent, xs[:, group], linewidth=1)
+            panel.set_ylabel(names[group][0] if len(lines) == 1 else "parameters")
+            if len(lines) > 1:
+                panel.legend(lines[: len(names)], names, loc="center left", bbox_to_anchor=(1, 0.5))
+            if xs[:, group].min() > 0 and xs[-1, group].min() < xs[:, group].max() / 100:
+                panel.set_yscale("log")
+        panels[-1].set_xlabel("budget spent")
         if path is not None:
             figure.savefig(path, dpi=120)
         return figure

@@ -14,6 +14,9 @@ from .._parameters.outputs import read_outcome
 from .arguments import digest
 from .measurer import Measurer, final_reserve
 
+# Calls for the final measurement. With fewer than eight pairs, even a cost that was halved may not pass a t-test.
+TELLING, MOST_FINAL = 16, 40
+
 
 def takes_seed(f: Callable[..., object], positional: int = 1) -> bool:
     """Whether f has a parameter named `seed` that neither `args` nor a `functools.partial` has filled."""
@@ -38,7 +41,7 @@ class FunctionMeasurer(Measurer):
     ) -> None:
         self.f, self.args, self.box, self.executor, self.limits = f, args, box, executor, limits
         self.seeded = takes_seed(f, 1 + len(args))
-        self.reserve = min(40, max(1, final_reserve(budget, 1)))
+        self.reserve = min(MOST_FINAL, max(1, final_reserve(budget, 1), min(TELLING, budget // 25)))
         self.limit = budget - self.reserve
         self.first_digest: str | None = None  # of the arguments, before any call could change them
 

@@ -1,0 +1,221 @@
+"""`spsa minimize`, on small shell scripts."""
+
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from helpers import ROOT, SPSA
+
+from spsa_opt._cli.minimize import minimize_command
+from spsa_opt._cli.problem_file import read_problem
+from spsa_opt._run.result import Result
+from spsa_opt._simulators import processes
+from spsa_opt._simulators.command import Program
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs sh")
+
+BOWL = 'echo "$@" >> made; echo "run 1 of 2"; echo "cost: $(( ($1 - 7) * ($1 - 7) + $2 % 3 ))"'
+FILE = """command = ["sh", "simulate", "{n}", "{seed}"]
+budget = 60
+[parameters]
+n = { start = 18, low = 1, high = 20, integer = true }
+"""
+
+
+@pytest.fixture
+def solve(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(Result, "plot", lambda *_: None)
+
+    def solve(script=BOWL, text=FILE, **flags):
+        (tmp_path / "simulate").write_text(script)
+        (tmp_path / "problem.toml").write_text(text)
+        minimize_command(tmp_path / "problem.toml", tmp_path / "out", as_json=True, **flags)
+        return json.loads(capsys.readouterr().out)
+
+    return solve
+
+
+def logged(tmp_path):
+    with (tmp_path / "out" / "calls.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def made(tmp_path):
+    return (tmp_path / "made").read_text().splitlines()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def is_alive(pid):
+    try:
+        with open(f"/proc/{pid}/stat") as file:
+            return file.read().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def test_the_example(tmp_path, capsys):
+    minimize_command(ROOT / "examples" / "program" / "problem.toml", tmp_path, budget=150)
+    params = json.loads((tmp_path / "result.json").read_text())["params"]
+    # The Kalman gain for these two noises is 0.18, and the newsvendor's 80th percentile is near 24.
+    assert 0.09 < params["weight"] < 0.36 and 18 <= params["safety"] <= 30
+    assert f"safety = {params['safety']}" in capsys.readouterr().out
+    assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_call_is_logged_and_none_is_made_twice(solve, tmp_path):
+    first = solve(workers=2)
+    assert first["params"] == {"n": 7} and first["success"] and first["improvement"]["mean"] == 121
+    rows = logged(tmp_path)
+    assert sorted(f"{row['n']} {row['seed']}" for row in rows) == sorted(made(tmp_path))
+    assert all(float(row["cost"]) == (int(row["n"]) - 7) ** 2 + int(row["seed"]) % 3 for row in rows)
+    assert solve() == first and len(made(tmp_path)) == first["nfev"]
+    assert 80 < solve(budget=100)["nfev"] == len(made(tmp_path)) == len(logged(tmp_path)) <= 100
+    for changed in (FILE.replace('"sh", ', '"sh", "-e", '), FILE.replace("high = 20", "high = 30")):
+        with pytest.raises(ValueError, match="different run"):
+            solve(text=changed, budget=200)
+
+
+def test_crashes_hangs_and_silence_are_failed_runs(solve, tmp_path):
+    script = f"""{BOWL}
+case $(wc -l < made | tr -d ' ') in 3) echo oops >&2; exit 3;; 5) sleep 60;; 9) kill -s SEGV $$;; 12) echo nan;; esac"""
+    result = solve(script, timeout=2)
+    failed = {int(row["call"]): row for row in logged(tmp_path) if row["status"] != "ok"}
+    assert result["params"] == {"n": 7} and result["skipped"] == 4 and list(failed) == [3, 5, 9, 12]
+    assert [row["status"][:9] for row in failed.values()] == ["exit stat", "timed out", "killed by", "printed N"]
+    assert "oops" in (tmp_path / "out" / failed[3]["output"]).read_text()
+
+
+@pytest.mark.parametrize("budget", [6, 1000])
+def test_first_calls_that_all_fail_stop_the_run_and_a_mended_one_starts_afresh(solve, tmp_path, budget):
+    with pytest.raises(ValueError, match=r"(?s)calls all failed.*printed no number.*no licence"):
+        solve("echo no licence >&2", budget=budget)
+    assert len(logged(tmp_path)) < 12
+    assert solve(text=FILE.replace('"sh", ', '"sh", "-e", '))["skipped"] == 0
+
+
+def test_limits_and_constraints(solve, tmp_path):
+    text = """command = ["sh", "simulate", "{a}", "{b}"]
+budget = 200
+[parameters]
+a = { start = 9, low = 0, high = 20, integer = true }
+b = { start = 9, low = 0, high = 20, integer = true }
+[[constraints]]
+weights = { a = 1, b = -1 }
+low = 0
+high = 0
+[limits]
+served = { low = 12 }
+"""
+    result = solve('echo "$(($1 + $2))"; echo "served=$(($1 * 2))"', text)
+    assert result["params"] == {"a": 6, "b": 6} and result["limits"]["served"]["held"]
+    assert all(row["a"] == row["b"] for row in logged(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("printed", "cost"),
+    [
+        ("step 1\r\nloss=-2.5e-3\r\n\n", -0.0025),
+        ("took 12.5ms on cpu0", 12.5),
+        ('{"loss": .5}', 0.5),
+        (" 0.15D+02 ", 15),
+        ("\x1b[32m−3\x1b[0m", -3),
+        ("the cost is 4. Finished, see info", 4),
+        ("1.5 then -nan", None),
+        ("1e999", None),
+        ("sim_v2 done", None),
+    ],
+)
+def test_the_last_number(printed, cost, tmp_path):
+    call = Program(["printf", "%s", printed], [], [], tmp_path, None).call({})
+    assert call.outputs == ([] if cost is None else [cost])
+
+
+def test_arguments_stay_text(tmp_path):
+    words = ["$(touch x); * {a}", "{{a}} ${a} {print $1}", '{"a":{a:.2f}}']
+    call = Program(["printf", "%s\n", *words], ["a"], [], tmp_path, None).call({"a": 0.1 + 0.2})
+    assert call.stdout.splitlines() == ["$(touch x); * 0.30000000000000004", "{a} ${a} {print $1}", '{"a":0.30}']
+    assert not list(tmp_path.iterdir())
+
+
+def test_endless_output_takes_little_memory(tmp_path):
+    done = processes.run(["sh", "-c", "yes | head -c 5000000; echo 7"], tmp_path, None, threading.Event())
+    assert done.stdout.endswith("7\n") and len(done.stdout) == processes.KEPT_BYTES
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize(("script", "timeout"), [("sleep 60 & echo $!", None), ("setsid sleep 60 & echo $!; wait", 1)])
+def test_a_call_leaves_no_child(script, timeout, tmp_path):
+    child = int(processes.run(["sh", "-c", script], tmp_path, timeout, threading.Event()).stdout)
+    wait_for(lambda: not is_alive(child))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize(("sent", "code"), [(signal.SIGKILL, -9), (signal.SIGTERM, 130)])
+def test_a_killed_run_leaves_no_child_and_continues_to_the_same_result(sent, code, solve, tmp_path):
+    whole = solve()
+    (tmp_path / "out").rename(tmp_path / "whole")
+    (tmp_path / "made").write_text("")
+    hang = "if [ $(wc -l < made) = 30 ]; then sleep 600 & echo $$ $! > p; mv p pids; wait; fi; "
+    (tmp_path / "simulate").write_text(hang + BOWL)
+    command = [*SPSA, "minimize", tmp_path / "problem.toml", "--out", tmp_path / "out"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        try:
+            wait_for((tmp_path / "pids").exists)
+            with pytest.raises(ValueError, match="another run is using"):
+                minimize_command(tmp_path / "problem.toml", tmp_path / "out")
+        finally:
+            process.send_signal(sent)
+    assert process.returncode == code
+    wait_for(lambda: not any(map(is_alive, (tmp_path / "pids").read_text().split())))
+    assert solve() == whole and len(made(tmp_path)) == len(logged(tmp_path)) == whole["nfev"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("{n}", "{m}", "unknown placeholder 'm'"),
+        ('"{n}", ', "", "never gets the parameter n"),
+        ("budget = 60\n[parameters]", "[parameters]\nbudget = 60", "budget = 400 above its first table"),
+        ("budget", "budgit", "did you mean 'budget'"),
+        ("integer", "integers", "did you mean 'integer'"),
+        ("= true", '= "maybe"', "true or false"),
+        ("start = 18", 'start = "1,8"', "must be a number"),
+        ("start = 18", "start = 30", "outside the bounds"),
+        ("low = 1,", "low = -1, log = true,", "must be positive"),
+        ("budget = 60", "version = 2\nnew = 1", "upgrade"),
+        ("budget = 60", "budget = 60\nworkers = 1e6", "workers must be"),
+        ('["sh", "simulate", "{n}", "{seed}"]', '"sh simulate {n} | tail"', "no shell"),
+        ('"sh", ', "", "write './simulate'"),
+        ('"sh", "', '"./', "chmod"),
+    ],
+)
+def test_a_bad_file(old, new, message, solve):
+    with pytest.raises((ValueError, OSError), match=message):
+        solve(text=FILE.replace(old, new))
+
+
+def test_a_file_saved_on_windows(tmp_path):
+    text = FILE.replace("budget", "Budget").replace("true", '"TRUE"').replace("\n", "\r\n")
+    (tmp_path / "p.toml").write_text(text, encoding="utf-16", newline="")
+    problem = read_problem(tmp_path / "p.toml", {})
+    assert problem.budget == 60 and problem.box.named(problem.box.start) == {"n": 18} and problem.box.has_integers
+
+
+def test_a_folder_with_other_files_is_left_alone(solve, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "calls.csv").write_text("my calls")
+    with pytest.raises(ValueError, match="not a log"):
+        solve()
+    assert (tmp_path / "out" / "calls.csv").read_text() == "my calls"
