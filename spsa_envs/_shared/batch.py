@@ -103,8 +103,9 @@ class Batch:
             *(system.model, self.state, policy.constants, thetas, policy.edges),
             *(self._actions, self.obs, costs, taken, self.done),
         )
-        name, entries = policy.rule.name, system.entries
-        run = entries.get(name) or entries.find(name, rollout_loop(system.kernel, policy.rule.decide), arguments)
+        rule = policy.rule
+        if (run := system.entries.get(rule.name)) is None:
+            run = system.entries.find(rule.name, rollout_loop(system.kernel, rule.decide, rule.observes), arguments)
         if not run(*arguments):
             policy.checked(thetas, self.copies)  # raises
         return costs, taken

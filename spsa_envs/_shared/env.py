@@ -46,7 +46,7 @@ class SystemEnv(gym.Env[np.ndarray, np.ndarray]):
         if render_mode not in (None, "rgb_array"):
             raise ValueError(f"render_mode must be None or 'rgb_array', got {render_mode!r}")
         self.render_mode = render_mode
-        self.given_settings = self._given = settings
+        self.given_settings = settings
         self.settings: Any = checks.build(self._settings_type, settings)
         self._model: Fields = None
         self.policies = {policy.rule.name: policy for policy in self._build()}
@@ -170,33 +170,6 @@ class SystemEnv(gym.Env[np.ndarray, np.ndarray]):
     def _require_reset(self, method: str) -> None:
         if not self._started:
             raise gym.error.ResetNeeded(f"call reset() before {method}()")
-
-    # LEGACY-BEGIN: until spsa_opt uses only the protocols
-    def _copies(self, copies: int) -> Any:
-        return _Copies(self.vectorized(copies))
-
-    def _vectorize(self, *arguments: Any) -> Any:
-        return self.vectorized(*arguments)
-
-    def _optima(self) -> Any:
-        return self.optima()
-
-    def _behaviour(self, *arguments: Any) -> Any:
-        return self.behaviour(*arguments)
-
-
-class _Copies:
-    def __init__(self, envs: Any) -> None:
-        self.envs, self.done, self.arrays = envs, envs._batch.done, envs._batch.arrays
-        self.seeds: Any = None
-        envs._unstarted.clear()
-
-    def reset(self, seeds: Any) -> None:
-        self.seeds = seeds
-
-    def rollout(self, thetas: Any, steps: int) -> Any:
-        seeds, self.seeds = self.seeds, None
-        return self.envs.rollout(thetas, steps, seeds)  # LEGACY-END
 
 
 def vector_maker(system: type[SystemEnv]) -> Callable[..., SystemVectorEnv]:

@@ -71,7 +71,7 @@ def step_loop(kernel: str) -> Entry:
 
 
 @functools.cache
-def rollout_loop(kernel: str, decide: Entry) -> Entry:
+def rollout_loop(kernel: str, decide: Entry, observes: bool) -> Entry:
     module = importlib.import_module(kernel)
     advance, observe = module.advance, module.observe
 
@@ -93,10 +93,14 @@ def rollout_loop(kernel: str, decide: Entry) -> Entry:
         for i in range(len(done)):
             theta, seen, action, n = thetas[i], obs[i], actions[i], 0
             while n < costs.shape[1] and not done[i]:
-                decide(constants, theta, seen, action)
+                if observes or n == 0:
+                    decide(constants, theta, seen, action)
                 costs[i, n], done[i] = advance(model, state, i, action)
-                observe(model, state, i, seen)
+                if observes:
+                    observe(model, state, i, seen)
                 n += 1
+            if n > 0 and not observes:
+                observe(model, state, i, seen)
             taken[i] = n
         return True
 

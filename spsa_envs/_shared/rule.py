@@ -34,6 +34,7 @@ class Rule(NamedTuple):
     constants: type  #: a named tuple, each field annotated as bool, int, float, Integers or Reals
     fits: Callable[[Any, Sizes], bool]  #: whether constants that were read from a file make sense
     discrete: bool = False  #: whether actions are int64, or float32
+    observes: bool = True  #: if not, a rollout decides only once
 
 
 def describe(rule: Rule, constants: NamedTuple, sizes: Sizes) -> dict[str, object]:

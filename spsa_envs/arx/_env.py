@@ -61,7 +61,7 @@ class ARXEnv(SystemEnv):
         self._model = kernel.ARXModel(
             first, last, s.period, s.noise, s.power_weight, s.input_limit, np.array(s.coefficients)
         )
-        self.episode_step_limit = self._episode_steps = last
+        self.episode_step_limit = last
         output = s.output_bound()
         bounds = [output] * order + [1 + output * math.sqrt(last)] * (order * (order + 1) // 2)
         self.action_space = unit_box(1)

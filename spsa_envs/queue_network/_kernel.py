@@ -104,14 +104,15 @@ def advance(model: QueueModel, state: QueueState, i: int, action: np.ndarray) ->
                 waiting = max(present - 1, 0)
                 state.clocks[i, node, WAITED] += wait * waiting
                 cost += wait * (present if model.charge_service else waiting) * model.nodes[node, WEIGHT]
-        node = event >> 1
-        if event & 1 == TO_ARRIVAL:
-            state.counts[i, node, ENTERED] += 1
-            _schedule_arrival(model, state, i, node)
-            _join(model, state, i, node)
-        else:
-            completions += 1
-            _depart(model, state, i, node)
+        # Indexing by the event would stall the processor until it is known. A branch for each lets it run ahead.
+        for node in range(nodes):
+            if event == 2 * node:
+                state.counts[i, node, ENTERED] += 1
+                _schedule_arrival(model, state, i, node)
+                _join(model, state, i, node)
+            elif event == 2 * node + 1:
+                completions += 1
+                _depart(model, state, i, node)
     return cost, False
 
 
@@ -122,13 +123,12 @@ def _depart(model: QueueModel, state: QueueState, i: int, node: int) -> None:
     state.clocks[i, node, TO_DEPARTURE] = np.inf
     if state.counts[i, node, PRESENT] > 0:
         _start_service(model, state, i, node)
-    draw, following = uniform(state.streams, i, 3 * node + ROUTING), 0
+    draw = uniform(state.streams, i, 3 * node + ROUTING)
     for other in range(len(model.nodes)):
-        following += draw >= model.nodes[node, ROUTES + other]
-    if following < len(model.nodes):
-        _join(model, state, i, following)
-    else:
-        state.counts[i, node, LEFT] += 1
+        if draw < model.nodes[node, ROUTES + other]:
+            _join(model, state, i, other)
+            return
+    state.counts[i, node, LEFT] += 1
 
 
 MAX_OBSERVED = 2.0**24

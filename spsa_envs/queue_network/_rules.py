@@ -23,4 +23,4 @@ def _fits(fixed: SettingRange, sizes: Sizes) -> bool:
     return fixed.low < fixed.high and sizes.actions == sizes.parameters
 
 
-SETTINGS = Rule("settings", _hold, SettingRange, _fits)
+SETTINGS = Rule("settings", _hold, SettingRange, _fits, observes=False)
