@@ -5,6 +5,7 @@ rows stay comparable. `usable` marks the others, and is None if that is all of t
 """
 
 import functools
+import math
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class GrowingWindows(Averaging):
 
 @functools.lru_cache(4)
 def _countdown(length: int) -> np.ndarray:
-    return np.arange(length, -1.0, -1.0)
+    return np.arange(length - 1.0, -1.0, -1.0)
 
 
 class RunningAverage(Averaging):
@@ -86,6 +87,8 @@ class RunningAverage(Averaging):
             raise ValueError(f"gain b must be at most 1 to average, got {b:g}")
         if usable is not None:
             costs = costs[:, usable]
-        decay = (1 - b) ** _countdown(costs.shape[1])
-        self.z = decay[0] * self.z + costs @ (b * decay[1:])
+        # Sample m of L has the weight b (1 - b)^(L - m). The floor stands in for the logarithm of 0.
+        samples = costs.shape[1]
+        decay = np.exp((math.log1p(-b) if b < 1 else -1e3) * _countdown(samples))
+        self.z = (1 - b) ** samples * self.z + b * costs.dot(decay)
         return None if self.taken else self.z

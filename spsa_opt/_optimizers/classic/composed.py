@@ -67,14 +67,15 @@ class Composed(Search):
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         if self.d is None:
             n, size = self.n, self.box.size
-            self.d = np.array([width(n + self.first) * self.perturbation(rng, n, size) for width in self.widths])
+            rows = [width(n + self.first) * self.perturbation(rng, n, size) for width in self.widths]
+            self.d = rows[0][None] if len(rows) == 1 else np.array(rows)
             if self.estimator.forward:  # else a projected probe equals θ, and θ never leaves the bound
                 self.d = np.where(self.box.high - self.centre < self.d / 2, -self.d, self.d)
         points = self.centre + self.estimator.offsets(self.d)
         return points, self.averaging.samples(self.n, max(1, MAX_NUMBERS // points.size))
 
     def learn(self, costs: np.ndarray) -> bool:
-        total = float(costs.sum())
+        total = float(np.add.reduce(costs, None))
         usable = ~np.isnan(costs).any(axis=0) if math.isnan(total) else None
         if usable is None or usable.any():
             self.informed = True
@@ -84,11 +85,10 @@ class Composed(Search):
             return False
         if self.informed:
             n = self.n + self.first
-            with np.errstate(over="ignore", invalid="ignore"):
-                gradient = self.estimator.gradient(z, self.d)
-                direction = self.step.direction(n, gradient, self.estimator.curvature(z), self.d)
-                moved = self.box.project(self.theta - self.a(n) * direction)
-            if np.count_nonzero(np.isfinite(moved)) < len(moved):
+            gradient = self.estimator.gradient(z, self.d)
+            direction = self.step.direction(n, gradient, self.estimator.curvature(z), self.d)
+            moved = self.box.project(self.theta - self.a(n) * direction)
+            if not math.isfinite(np.vdot(moved, moved)):
                 raise ValueError(f"θ overflowed at update {n}; lower the gain a, give bounds, or use method='auto'")
             self.theta = moved
         self.n, self.d, self.informed = self.n + 1, None, False

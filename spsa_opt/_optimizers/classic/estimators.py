@@ -2,6 +2,8 @@
 
 `d` holds the scaled perturbations, one a row: δΔ, and δΔ̂ for the Hessian estimators. `z` holds the averaged cost at
 each offset. A Hessian sample has rank one, and is given as the number h in h / (d[0] d[1]ᵀ).
+
+On a few parameters each NumPy call costs more than its arithmetic, so the common cases make as few as they can.
 """
 
 from dataclasses import dataclass
@@ -9,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..search import halves
+
+_BOTH_WAYS = np.array([[1.0], [-1.0]])
 
 
 class Estimator:
@@ -40,9 +44,11 @@ class TwoSided(Estimator):
     paired = True
 
     def offsets(self, d: np.ndarray) -> np.ndarray:
-        return np.concatenate([d, -d])
+        return _BOTH_WAYS.dot(d) if self.draws == 1 else np.concatenate([d, -d])
 
     def gradient(self, z: np.ndarray, d: np.ndarray) -> np.ndarray:
+        if self.draws == 1:
+            return 0.5 * (z.item(0) - z.item(1)) / d[0]
         return (z[: self.draws] - z[self.draws :]) @ (0.5 / self.draws / d)
 
 

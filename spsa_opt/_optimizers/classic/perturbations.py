@@ -20,6 +20,8 @@ OwnLaw = Callable[[np.random.Generator, int], ArrayLike] | Distribution
 Law = str | OwnLaw
 Magnitude = float | Sequence[float] | None
 
+_HALF = np.array(0.5)  # NumPy takes an array sooner than a float
+
 NO_INVERSE_MOMENTS = (
     "has mass at or near zero, so its inverse moments are not finite and the gradient estimate, which divides by Δ, "
     "has no finite variance; use 'bernoulli', 'split-uniform' or 'split-triangular'"
@@ -27,7 +29,7 @@ NO_INVERSE_MOMENTS = (
 
 
 def bernoulli(rng: np.random.Generator, n: int, size: int, magnitude: float = 1.0) -> np.ndarray:
-    return np.copysign(magnitude, rng.random(size) - 0.5)
+    return np.copysign(magnitude, rng.random(size) - _HALF)
 
 
 def split_uniform(rng: np.random.Generator, n: int, size: int, low: float, high: float) -> np.ndarray:
