@@ -247,7 +247,7 @@ def test_two_timescale_simulations_live_on_across_updates():
         ({"method": "SPSA2-2X"}, "did you mean"),
         ({"method": "SPSA", "a": -1}, "a must be a positive"),
         ({"method": "SPSA2-2R", "detla": 1}, "did you mean 'delta'"),
-        ({"method": "SPSA", "blocking": "no"}, "true or false"),
+        ({"method": "SPSA", "blocking": "often"}, "(?i)true or false"),
         ({"method": "2SPSA", "allowed_increase": 1}, "without blocking"),
         ({"method": "Newton-W", "c": 1}, "below 1"),
         ({"method": "Newton-H", "x0": np.zeros(6000)}, "quadratic"),
