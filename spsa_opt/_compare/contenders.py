@@ -3,16 +3,18 @@
 import importlib.util
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from gymnasium import spaces
 
-from .._checks import unknown
+from .._algorithms import ALGORITHMS, NEEDS_RL, PACKAGES
+from .._checks import count, unknown
+from .._files import plain
 from .._optimizers.methods import METHODS, find_method
+from .._policies.choice import policy_name
 from .._simulators.system import System
 
-ALGORITHMS = ("PPO", "A2C", "SAC", "TD3", "DQN")
-NEEDS_RL = 'the RL baselines need stable-baselines3; install the rl extra, with pip install ".[rl]" in the checkout'
+Methods: TypeAlias = str | Sequence[str | Mapping[str, Any]]  #: names, or tables with a `name` and options
 
 
 @dataclass(frozen=True)
@@ -20,14 +22,32 @@ class Contender:
     label: str
     kind: str  # "spsa", "rl", "baseline" or "untuned"
     name: str
-    options: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)  # the method's own, and perhaps `policy` and `budget`
+    most_seeds: int | None = None  # for a method that is too slow to have them all
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """What must be the same in all its runs."""
+        return plain({"label": self.label, "kind": self.kind, "name": self.name, "options": self.options})
 
     @property
     def learns(self) -> bool:
         return self.kind in ("spsa", "rl")
 
+    @property
+    def policy(self) -> str | None:
+        """None for the system's."""
+        return self.options.get("policy")
 
-def resolve(methods: Any, system: System) -> list[Contender]:
+    @property
+    def method_options(self) -> dict[str, Any]:
+        return {key: value for key, value in self.options.items() if key not in ("policy", "budget")}
+
+    def budget(self, most: int) -> int:
+        return count(f"the budget of {self.label}", self.options.get("budget", most), 1, most)
+
+
+def resolve(methods: Methods, system: System) -> list[Contender]:
     """From names, or from tables with a `name`, perhaps a `label`, and the method's options."""
     if isinstance(methods, str):
         methods = [name for name in methods.split(",") if name.strip()]
@@ -40,13 +60,12 @@ def resolve(methods: Any, system: System) -> list[Contender]:
         if "name" not in options:
             raise ValueError(f"a method's table needs a name, got {entry!r}")
         given, label = str(options.pop("name")).strip(), options.pop("label", None)
-        names = baselines if given.lower() == "baselines" else [given]
-        for kind, name in (_identify(name, baselines) for name in names):
-            contender = Contender(name if label is None else str(label), kind, name, options)
-            if options and not contender.learns:
-                raise ValueError(f"{name} takes no options, got {options}")
-            if kind == "rl":
-                _check_fit(name, system)
+        if ":" in given and given not in baselines:
+            if "policy" in options:
+                raise ValueError(f"{given} names its policy already; leave out policy = {options['policy']!r}")
+            given, options["policy"] = (part.strip() for part in given.split(":", 1))
+        for name in baselines if given.lower() == "baselines" else [given]:
+            contender = _contender(*_identify(name, baselines), label, dict(options), system)
             if contender not in found:
                 found.append(contender)
     labels = [contender.label for contender in found]
@@ -56,6 +75,24 @@ def resolve(methods: Any, system: System) -> list[Contender]:
     if not found:
         raise ValueError(f"{system.name} has no baselines, so there is nothing to compare; name some methods")
     return found
+
+
+def _contender(kind: str, name: str, label: object, options: dict[str, Any], system: System) -> Contender:
+    usual_label = name
+    if (policy := options.get("policy")) is not None:
+        if kind not in ("spsa", "untuned"):
+            raise ValueError(f"only SPSA methods and untuned take a policy, got {name} with policy {policy!r}")
+        if not isinstance(policy, str):
+            raise ValueError(f"a method's policy must be a name, got {policy!r}; give a function as the system's")
+        chosen = policy_name(policy, system.offers.policies, system.offers.best_policy)
+        options["policy"] = "auto" if policy.strip().lower() == "auto" else chosen
+        usual_label = f"{name}:{options['policy']}"
+    if kind not in ("spsa", "rl") and options.keys() - {"policy"}:
+        raise ValueError(f"{name} takes no options, got {options}")
+    if kind == "rl":
+        _check_fit(name, system)
+    most_seeds = count(f"the seeds of {name}", options.pop("seeds")) if "seeds" in options else None
+    return Contender(usual_label if label is None else str(label), kind, name, options, most_seeds)
 
 
 def _identify(name: str, baselines: list[str]) -> tuple[str, str]:
@@ -86,5 +123,5 @@ def _check_fit(algorithm: str, system: System) -> None:
         raise ValueError(f"{algorithm} needs {needs}, but the action space of {system.name} is {actions}")
     if not system.env.observation_space.is_np_flattenable:
         raise ValueError(f"{algorithm} needs observations of a fixed size, got {system.env.observation_space}")
-    if importlib.util.find_spec("stable_baselines3") is None:
+    if importlib.util.find_spec(PACKAGES[algorithm]) is None:
         raise ModuleNotFoundError(f"cannot run {algorithm}: {NEEDS_RL}")

@@ -1,7 +1,8 @@
 """An experiment: systems × contenders × seeds, checked in full before any run starts."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,16 +11,19 @@ import numpy as np
 
 from .._checks import count
 from .._files import plain
+from .._parameters.box import Box
 from .._policies.choice import search_box
 from .._run.loop import Controls
 from .._simulators import copying
 from .._simulators.identity import describe
 from .._simulators.system import System
 from .._tune import prepared
-from .contenders import Contender, resolve
+from ..protocols import Bounds, EnvLike, Point, Policy, Selection, Settings
+from .contenders import Contender, Methods, resolve
 
 DEFAULT_METHODS = ("auto", "PPO", "untuned", "baselines")
 MAX_SEEDS = 10_000
+SNAPSHOT_SPAN = 1000  # the budget over the steps of the earliest snapshot, at most
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,9 @@ class Protocol:
         for name, allowed in limits.items():
             object.__setattr__(self, name, count(name, getattr(self, name), *allowed))
 
-    @property
-    def marks(self) -> list[int]:
-        """The steps at which snapshots are due; the last is the budget."""
-        return [self.budget * (k + 1) // self.snapshots for k in range(self.snapshots)]
+    def marks(self, budget: int) -> list[int]:
+        """The steps at which snapshots are due, evenly spaced on a log axis; the last is the budget."""
+        return sorted({max(1, round(budget * SNAPSHOT_SPAN ** (-k / self.snapshots))) for k in range(self.snapshots)})
 
 
 class Arena:
@@ -57,21 +60,21 @@ class Arena:
 
     def __init__(
         self,
-        env: Any,
-        methods: Any = DEFAULT_METHODS,
+        env: EnvLike,
+        methods: Methods = DEFAULT_METHODS,
         name: str | None = None,
-        settings: Mapping[str, Any] | None = None,
-        policy: Any = None,
-        x0: Any = None,
-        bounds: Any = None,
-        integers: Any = None,
+        settings: Settings | None = None,
+        policy: Policy | str | None = None,
+        x0: Point | None = None,
+        bounds: "Bounds | None" = None,
+        integers: Selection | None = None,
         episodic: bool | None = None,
     ) -> None:
         system = System(env, settings, policy, episodic)
         self.name = system.name if name is None else str(name)
         self.contenders = resolve(methods, system)
         self.x0, self.bounds, self.integers = x0, bounds, integers
-        self._policy, self._timing = policy, system.timing
+        self._policy, self._policy_name, self._timing = policy, system.policy_name, system.timing
         # An env that makes its own vector envs travels whole, with whatever it has read from files.
         whole = system.offers.vector is not None or system.source.recipe is None
         self._recipe = (not whole and system.source.recipe) or (system.source.env, None)
@@ -81,8 +84,10 @@ class Arena:
             "x0": plain(x0),
             "bounds": plain(bounds),
             **({} if integers is None else {"integers": plain(integers)}),
-            "methods": [plain(vars(contender)) for contender in self.contenders],
+            "methods": [contender.description for contender in self.contenders],
         }
+        for note in system.timing.notes():
+            warnings.warn(f"{self.name}: {note}", stacklevel=3)
         if not whole:
             system.close()
 
@@ -92,47 +97,57 @@ class Arena:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(copying.loads(state["packed"]))
 
-    def open(self) -> System:
-        """A system that no other run has touched, unless the env cannot be copied. Close it after use."""
+    @contextlib.contextmanager
+    def open(self, policy: str | None = None) -> Iterator[System]:
+        """A system that no other run has touched, unless the env cannot be copied."""
         env, settings = self._recipe
         if isinstance(env, gym.Env):
             with contextlib.suppress(copying.CannotCopy):
                 env = copying.duplicate(env)
-        system = System(env, settings, self._policy, self._timing.episodic)
-        system.timing = self._timing
-        return system
+        with contextlib.closing(System(env, settings, policy or self._policy, self._timing.episodic)) as system:
+            system.timing = self._timing
+            yield system
 
-    def check(self, protocol: Protocol) -> None:
-        system = self.open()
-        for contender in self.contenders:
-            if contender.kind in ("spsa", "untuned"):
-                box = search_box(system.choice.policy, self.x0, self.bounds, self.integers)
-            if contender.kind == "spsa":
-                with prepared(system, box, contender.name, protocol.budget, 0, contender.options, Controls()) as loop:
+    def box(self, system: System) -> Box:
+        """`x0`, `bounds` and `integers` describe the system's policy; a contender's other policy has its own."""
+        if system.policy_name != self._policy_name:
+            return search_box(system.choice.policy)
+        return search_box(system.choice.policy, self.x0, self.bounds, self.integers)
+
+    def check(self, contender: Contender, budget: int) -> None:
+        if contender.kind == "baseline" or (contender.kind == "rl" and not contender.options):
+            return
+        with self.open(contender.policy) as system:
+            if contender.kind == "rl":
+                from ..rl._train import check
+
+                check(system, contender.name, contender.method_options, budget)
+                return
+            box = self.box(system)
+            if contender.learns:
+                with prepared(system, box, contender.name, budget, 0, contender.method_options, Controls()) as loop:
                     if loop.optimizer.done:
-                        raise ValueError(
-                            f"a budget of {protocol.budget:,} is too small for {contender.label}; raise it"
-                        )
-            if contender.kind == "rl" and contender.options:
-                from ..rl._train import settings_for
-
-                settings_for(contender.name, system.name, contender.options)
+                        raise ValueError(f"a budget of {budget:,} is too small for {contender.label}; raise it")
 
     def optima(self) -> dict[str, float]:
         """Exact best costs. They hold only for the bare env; "best θ" only for its own policy and box."""
-        system = self.open()
-        optima = system.offers.optima() if system.offers.episodic in (None, system.timing.episodic) else {}
-        own = system.offers.selectors.get(system.policy_name or "") == {} and self.bounds is None
-        return {label: cost for label, cost in optima.items() if own or label != "best θ"}
+        with self.open() as system:
+            optima = system.offers.optima() if system.offers.episodic in (None, system.timing.episodic) else {}
+            own = system.offers.selectors.get(system.policy_name or "") == {} and self.bounds is None
+        return {label: float(cost) for label, cost in optima.items() if own or label != "best θ"}
 
 
 @dataclass(frozen=True)
 class Job:
-    key: str  # names its files
     arena: Arena
     contender: Contender
     seed: int | None  # None for a contender that does not learn
     protocol: Protocol
+    wide_seeds: bool = False  # as in `scoring_seeds`
+
+    @property
+    def names(self) -> tuple[str, str, int | None]:
+        return self.arena.name, self.contender.label, self.seed
 
 
 class Experiment:
@@ -142,23 +157,15 @@ class Experiment:
             if names.count(name) > 1:
                 raise ValueError(f"two systems are called {name!r}; give each a name of its own")
         for arena in arenas:
-            arena.check(protocol)
+            for contender in arena.contenders:
+                arena.check(contender, contender.budget(protocol.budget))
         self.arenas, self.protocol = arenas, protocol
         self.description = {**vars(protocol), "systems": [arena.description for arena in arenas]}
 
-    def jobs(self) -> list[Job]:
+    def jobs(self, wide_seeds: bool = False) -> list[Job]:
         return [
-            Job(_key(a, arena.name, c, contender.label, seed), arena, contender, seed, self.protocol)
-            for a, arena in enumerate(self.arenas)
-            for c, contender in enumerate(arena.contenders)
-            for seed in (self.protocol.seeds if contender.learns else [None])
+            Job(arena, contender, seed, self.protocol, wide_seeds)
+            for arena in self.arenas
+            for contender in arena.contenders
+            for seed in (self.protocol.seeds[: contender.most_seeds] if contender.learns else [None])
         ]
-
-
-def _key(a: int, system: str, c: int, label: str, seed: int | None) -> str:
-    """The indices keep names apart that differ only in characters a file name cannot hold."""
-
-    def safe(text: str) -> str:
-        return "".join(letter if letter.isascii() and letter.isalnum() else "-" for letter in text)[:40]
-
-    return f"{a}-{safe(system)}_{c}-{safe(label)}" + ("" if seed is None else f"_seed{seed}")

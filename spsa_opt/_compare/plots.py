@@ -1,12 +1,16 @@
 """The report's figures."""
 
 import io
+import itertools
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+
+from .curves import curves
 
 Runs = dict[str, list[dict[str, Any]]]  # a system's successful runs, by contender
 
@@ -28,43 +32,49 @@ def draw_costs(axes: Axes, runs: Runs, optima: dict[str, float], against: str) -
     for index, (label, own) in enumerate(runs.items()):
         if not own:
             continue
-        style: dict[str, Any] = {"color": f"C{index}", "label": literal(label)}
-        shared = min(len(run["snapshots"]) for run in own)
-        x, costs = (
-            np.array([[p[key] for p in run["snapshots"][-shared:]] for run in own]) for key in (against, "cost")
-        )
+        style: dict[str, Any] = {"color": colour(index), "label": literal(label)}
+        x, costs = curves(own, against)
         ends += [costs[:, -1].min(), costs[:, -1].mean()]
         if own[0]["seed"] is None:
             axes.axhline(costs[0, 0], linestyle="--", linewidth=1.2, **style)
         else:
-            x, costs = (x[:, 1:], costs[:, 1:]) if against == "seconds" else (x, costs)  # no zero on a log axis
-            axes.plot(x.mean(axis=0), costs.mean(axis=0), marker=".", **style)
-            axes.fill_between(
-                x.mean(axis=0), costs.min(axis=0), costs.max(axis=0), color=style["color"], alpha=0.2, lw=0
-            )
-    for (label, cost), dashes in zip(optima.items(), (":", "-."), strict=False):
-        axes.axhline(cost, color="black", linestyle=dashes, linewidth=1, label=f"{label} (exact)")
+            trained = curves(own)[0] > 0  # no zero on a log axis
+            x, costs = x[trained], costs[:, trained]
+            axes.plot(x, costs.mean(axis=0), marker=".", **style)
+            axes.fill_between(x, costs.min(axis=0), costs.max(axis=0), color=style["color"], alpha=0.15, lw=0)
+            log_axis(axes, against)
+    for (label, cost), dashes in zip(optima.items(), itertools.cycle((":", "-.")), strict=False):
+        axes.axhline(cost, color="black", linestyle=dashes, linewidth=1, label=literal(f"{label} (exact)"))
     axes.set(xlabel="env steps" if against == "steps" else "seconds of training", ylabel="cost")
-    if against == "steps":
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    elif any(own and own[0]["seed"] is not None for own in runs.values()):
-        axes.set_xscale("log")
     if ends:
-        _frame(axes, min(ends), max(ends))
+        frame(axes, min(ends), max(ends))
 
 
-def _frame(axes: Axes, low: float, high: float) -> None:
-    """Keep the final costs apart, however bad the first snapshots were."""
+def colour(index: int) -> tuple[float, ...]:
+    """Ten strong colours, and then their pale forms."""
+    return colormaps["tab20"](2 * index % 20 + index // 10 % 2)
+
+
+def log_axis(axes: Axes, against: str = "steps") -> None:
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(EngFormatter(sep="") if against == "steps" else "{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def frame(axes: Axes, low: float, high: float) -> None:
+    """Keep the final costs apart, however bad the first snapshots were, with ticks at round numbers."""
     spread = max(high - low, 1e-3 * abs(high), 1e-12)
     if low > 0 and high > 2 * low:
         axes.set_yscale("log")
-        axes.set_ylim(0.93 * low, 1.5 * high)
-        axes.set_yticks(
-            ticks := [float(f"{t:.2g}") for t in np.geomspace(low, 1.4 * high, 7)], [f"{t:g}" for t in ticks]
-        )
-        axes.minorticks_off()
+        axes.set_ylim(0.9 * low, 1.5 * high)
+        steps = (1, 1.5, 2, 3, 4, 5, 7) if high < 8 * low else (1, 2, 5) if high < 300 * low else (1,)
+        axes.yaxis.set_major_locator(LogLocator(subs=steps, numticks=20))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_locator(NullLocator())
     else:
         axes.set_ylim(low - 0.1 * spread, min(max(axes.get_ylim()[1], high + 0.1 * spread), high + spread))
+        axes.yaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
+        axes.ticklabel_format(axis="y", useOffset=False)
 
 
 def _legend(axes: Axes) -> None:
@@ -95,17 +105,18 @@ def paths(runs: Runs) -> Figure | None:
     tuned = {label: own for label, own in runs.items() if own and "path" in own[0]}
     if not tuned:
         return None
-    columns = min(3, len(tuned))
+    columns = min(2, len(tuned))
     rows = -(-len(tuned) // columns)
     figure = Figure(figsize=(11, 3.5 * rows), layout="constrained")
     for index, (label, own) in enumerate(tuned.items()):
         axes = figure.add_subplot(rows, columns, index + 1, title=literal(label), xlabel="env steps", ylabel="θ")
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         for run in own:
-            for k, (name, values) in enumerate(zip(run["theta"], np.transpose(run["path"]["theta"]), strict=False)):
+            steps, thetas = np.array(run["path"]["steps"]), np.array(run["path"]["theta"])
+            for k, (name, values) in enumerate(zip(run["theta"], thetas[steps > 0].T, strict=False)):
                 style = {"label": literal(name)} if run is own[0] else {"alpha": 0.25, "linewidth": 0.8}
-                axes.plot(run["path"]["steps"], values, color=f"C{k}", **style)
-    _legend(axes)
+                axes.plot(steps[steps > 0], values, color=colour(k), **style)
+        log_axis(axes)
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
     return figure
 
 
@@ -116,7 +127,7 @@ def behaviour(runs: Runs) -> Figure:
         for run in own:
             shown = run["behaviour"]
             style = {"label": literal(label), "marker": "."} if run is own[0] else {"alpha": 0.25, "linewidth": 0.8}
-            axes.plot(shown["x"], shown["y"], color=f"C{index}", **style)
+            axes.plot(shown["x"], shown["y"], color=colour(index), **style)
             axes.set(xlabel=literal(shown["x_label"]), ylabel=literal(shown["y_label"]))
     _legend(axes)
     return figure

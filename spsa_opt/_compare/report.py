@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from .._files import write_atomically
 from . import plots
-from .comparison import HEADINGS, Comparison, span, table_cells
+from .comparison import Comparison, table_cells
+from .verdict import best_of
 
 
 def write_report(comparison: Comparison, folder: Path) -> None:
@@ -43,19 +44,18 @@ def _successes(comparison: Comparison, system: dict[str, Any]) -> plots.Runs:
 
 def _section(system: dict[str, Any], described: dict[str, Any], runs: plots.Runs) -> list[str]:
     optima = system["optima"]
-    headings, cells = [*HEADINGS], table_cells(system)
-    by_row = [None] * len(optima) + [row if row["runs"] else None for row in system["table"]]
-    headings.insert(4, "IQM interval")
-    headings += ["above the exact best"] * bool(optima)
-    for line, row in zip(cells, by_row, strict=True):
-        line.insert(4, span(row["iqm_interval"]) if row else "")
-        if optima:
-            line.append(f"{row['mean'] - min(optima.values()):+.3g}" if row else "")
+    headings, *cells = table_cells(system, full=True)
     unit = "an episode's total" if described["episodic"] else "the long-run mean per step"
+    caption = f"Cost is {unit}, and lower is better. IQM is the interquartile mean."
+    if rl := best_of("rl", system["table"]):
+        caption += (
+            f" The best RL, {rl['method']}, ends at {rl['mean']:.4g}; “steps to” is when the mean first got there."
+        )
     parts = [
         _tag("h2", system["name"]),
         _tag("p", f"{described['env']} with {_pairs(described['settings']) or 'its default settings'}."),
-        _table(f"Cost is {unit}, and lower is better. IQM is the interquartile mean.", headings, cells),
+        _table(caption, headings, cells),
+        *(_tag("p", note) for note in system["notes"]),
     ]
     beats = system["beats"]
     if len(beats) > 1:
@@ -73,18 +73,19 @@ def _section(system: dict[str, Any], described: dict[str, Any], runs: plots.Runs
             theta = {name: f"{value:.4g}" for name, value in list(row["theta"].items())[:50]}
             parts.append(_tag("p", f"θ of the median run of {row['method']}: {_pairs(theta)}."))
         elif row["kind"] == "rl" and row["runs"]:
-            parts.append(_tag("p", f"Settings of {row['method']}: {_pairs(runs[row['method']][0]['settings'])}."))
+            parts.append(_tag("p", f"Settings used by {row['method']}: {_pairs(runs[row['method']][0]['settings'])}."))
     return parts
 
 
 def _method(experiment: dict[str, Any]) -> str:
     return (
-        f"Each learner had {experiment['budget']:,} env steps, counted over all its parallel simulations, for each of "
-        f"{len(experiment['seeds'])} training seeds. Snapshots were scored, outside the budget and off the clock, on "
-        f"{experiment['eval_runs']} runs whose seeds no training saw and all contenders share. A run is an episode or, "
-        f"on a continuing system, {experiment['eval_steps']:,} steps after a warm-up. Intervals come from a bootstrap "
-        "over training seeds and scoring runs, widened for few seeds. Because the scoring runs are shared, the gap "
-        "between two contenders is known better than their separate intervals suggest."
+        f"Each run of a learner had a budget of {experiment['budget']:,} env steps, counted over all its parallel "
+        "simulations, unless the table shows that it was given less. Snapshots were scored, outside the budget and off "
+        f"the clock, on {experiment['eval_runs']} runs whose seeds no training saw and all contenders share. A run is "
+        f"an episode or, on a continuing system, {experiment['eval_steps']:,} steps after a warm-up. Intervals are "
+        "Student's, over training seeds and scoring runs, and longer on the side of any skew. Because the scoring runs "
+        "are shared, the gap between two contenders is known better than their separate intervals suggest. A winner "
+        "is named only if the gap's interval excludes zero and exact tests over seeds and scoring runs agree."
     )
 
 

@@ -1,7 +1,6 @@
 """One run of one contender. It touches no file, so that it can run anywhere."""
 
 import traceback
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,49 +8,55 @@ from gymnasium import spaces
 
 from .._evaluate import Scorer
 from .._files import plain
-from .._policies.choice import search_box
 from .._run.loop import INTERRUPTED, Controls
+from .._simulators.system import System
 from .._tune import prepared
+from ..protocols import Act, Observation
 from .experiment import Job
 
+Record = dict[str, Any]
 BEHAVIOUR_RUNS, BEHAVIOUR_STEPS, BEHAVIOUR_BINS = 8, 400, 64
+PATH_POINTS, PATH_ENTRIES = 100, 12
 
 
-def new_record(job: Job) -> dict[str, Any]:
+def new_record(job: Job) -> Record:
     return {"system": job.arena.name, "method": job.contender.label, "seed": job.seed, "snapshots": []}
 
 
-def failure(error: BaseException) -> dict[str, Any]:
+def failure(error: BaseException) -> Record:
     return {"status": "failed", "error": "".join(traceback.format_exception_only(error)).strip()}
 
 
-def run(job: Job) -> tuple[dict[str, Any], bytes | None]:
+def run(job: Job) -> tuple[Record, bytes | None]:
     """The record and, for RL, the model's file. An exception becomes a failed record."""
     record = new_record(job)
     try:
-        model = _Run(job, record).complete()
+        with job.arena.open(job.contender.policy) as system:
+            model = _Run(job, system, record).complete()
     except Exception as error:
         return record | failure(error), None
     return record | {"status": "ok"}, model
 
 
 class _Run:
-    def __init__(self, job: Job, record: dict[str, Any]) -> None:
-        self.job, self.record, self.system = job, record, job.arena.open()
-        self.scorer = Scorer(self.system, job.protocol.eval_seed, job.protocol.eval_runs, job.protocol.eval_steps)
+    def __init__(self, job: Job, system: System, record: Record) -> None:
+        protocol = job.protocol
+        self.job, self.system, self.record = job, system, record
+        self.marks = protocol.marks(job.contender.budget(protocol.budget))
+        self.scorer = Scorer(system, protocol.eval_seed, protocol.eval_runs, protocol.eval_steps, job.wide_seeds)
 
     def complete(self) -> bytes | None:
         contender, model = self.job.contender, None
-        controller: Callable[[Any], Any]
         if contender.kind == "rl":
-            controller = agent = self._train()
-            model = agent._pack()
+            controller, model = self._train()
         elif contender.kind == "baseline":
             controller = self.system.offers.baselines()[contender.name]
             self._snapshot(self.scorer.controller(controller), 0, 0.0)
         else:
             controller = self._tune()
         self.record["behaviour"] = self._behaviour(controller)
+        if notes := self.scorer.notes():
+            self.record["notes"] = notes
         return model
 
     def _snapshot(self, costs: np.ndarray, steps: int, seconds: float) -> None:
@@ -60,40 +65,35 @@ class _Run:
         self.record["snapshots"].append({"steps": int(steps), "seconds": float(seconds), "cost": float(costs.mean())})
         self.record["costs"] = costs.tolist()  # of the last snapshot, one for each scoring run
 
-    def _train(self) -> Any:
-        from ..rl._train import settings_for, train
+    def _train(self) -> tuple[Act, bytes]:
+        from ..rl._train import settings_used, train
 
-        job, contender = self.job, self.job.contender
-        self.record["settings"] = plain(settings_for(contender.name, self.system.name, contender.options))
-
-        def snapshot(agent: Any, steps: int, seconds: float) -> None:
+        name, options = self.job.contender.name, self.job.contender.method_options
+        self.record["settings"] = plain(settings_used(self.system, name, options, self.marks[-1]))
+        for agent, steps, seconds in train(self.system, name, options, [0, *self.marks], self.job.seed or 0):
             self._snapshot(self.scorer.controller(agent), steps, seconds)
+        return agent, agent.pack()
 
-        return train(self.system, contender.name, contender.options, [0, *job.protocol.marks], job.seed or 0, snapshot)
-
-    def _tune(self) -> Callable[[Any], Any]:
-        job, box = (
-            self.job,
-            search_box(self.system.choice.policy, self.job.arena.x0, self.job.arena.bounds, self.job.arena.integers),
-        )
+    def _tune(self) -> Act:
+        contender, box = self.job.contender, self.job.arena.box(self.system)
         theta = box.feasible(box.start)
         self._snapshot(self.scorer.theta(box.presented(theta)), 0, 0.0)  # which also compiles, off the clock
-        if job.contender.learns:
-            method, options = job.contender.name, job.contender.options
-            with prepared(self.system, box, method, job.protocol.budget, job.seed, options, Controls()) as loop:
+        if contender.learns:
+            asked = contender.name, self.marks[-1], self.job.seed, contender.method_options
+            with prepared(self.system, box, *asked, Controls()) as loop:
                 result = loop.run()
             if result.status == INTERRUPTED:
                 raise KeyboardInterrupt
-            history, theta = result.history, result.x
-            for row in np.searchsorted(history["nfev"], job.protocol.marks, side="right") - 1:
-                costs = self.scorer.theta(box.presented(history["x"][row]))
-                self._snapshot(costs, history["nfev"][row], history["seconds"][row])
-            rows = np.unique(np.linspace(0, len(history["x"]) - 1, 100).astype(int))
-            self.record["path"] = {"steps": history["nfev"][rows].tolist(), "theta": history["x"][rows, :12].tolist()}
-        self.record["theta"] = box.named(theta)
+            history = result.history
+            steps, thetas, theta = history["nfev"], history["x"], history["x"][-1]
+            for row in sorted({*(np.searchsorted(steps, self.marks, side="right") - 1), len(steps) - 1} - {0}):
+                self._snapshot(self.scorer.theta(box.presented(thetas[row])), steps[row], history["seconds"][row])
+            rows = np.unique([0, *np.geomspace(1, len(steps) - 1, PATH_POINTS - 1).round().astype(int)])
+            self.record["path"] = {"steps": steps[rows].tolist(), "theta": thetas[rows, :PATH_ENTRIES].tolist()}
+        self.record |= {"theta": box.named(theta), "generic": self.system.choice.kind == "generic"}
         return self.scorer.as_controller(box.presented(theta))
 
-    def _behaviour(self, controller: Callable[[Any], Any]) -> dict[str, Any]:
+    def _behaviour(self, controller: Act) -> Record:
         """The mean of one thing the policy does against one thing it sees, over the states it visits."""
         env, seen, done = self.system.env, [], []
         for obs, action in self.scorer.visits(controller, BEHAVIOUR_RUNS, BEHAVIOUR_STEPS):
@@ -114,5 +114,5 @@ class _Run:
         return {"x_label": x_label, "x": x.tolist(), "y_label": y_label, "y": y.tolist()}
 
 
-def _row(space: spaces.Space[Any], value: Any) -> np.ndarray:
+def _row(space: spaces.Space, value: Observation) -> np.ndarray:
     return np.array(spaces.flatten(space, value) if space.shape is None else value).ravel()

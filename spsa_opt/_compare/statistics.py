@@ -1,50 +1,75 @@
 """Statistics over a contender's final costs, a matrix of training seeds × scoring runs."""
 
-from collections.abc import Callable
-from typing import Any
+import itertools
+import math
+from dataclasses import dataclass
 
 import numpy as np
 import scipy  # its submodules load when first used, and stats is slow to load
 
-RESAMPLES = 2000
+LEVEL = 0.025  # of a false win for either side
+SEEDS_AGAINST_FIXED = 5  # all on one side of a contender that does not learn: a chance of 1 in 32
+Interval = tuple[float, float]
 
 
-def mean(by_seed: np.ndarray) -> np.ndarray:
-    return by_seed.mean(axis=-1)
+def _student(values: np.ndarray) -> np.ndarray:
+    """How far below and above their mean Student's 95% interval ends."""
+    if np.ptp(values) == 0:  # as with one value
+        return np.zeros(2)
+    return np.full(2, scipy.special.stdtrit(len(values) - 1, 1 - LEVEL) * values.std(ddof=1) / math.sqrt(len(values)))
 
 
-def interquartile_mean(by_seed: np.ndarray) -> np.ndarray:
-    return scipy.stats.trim_mean(by_seed, 0.25, axis=-1)
+def _margins(values: np.ndarray) -> np.ndarray:
+    """Student's, but longer on the side of any skew, by Hall's cubic transformation of the t statistic."""
+    n, margins = len(values), _student(values)
+    if n > 2 and margins.any():
+        skew = np.mean(((values - values.mean()) / values.std(ddof=1)) ** 3) * n**2 / ((n - 1) * (n - 2))
+        a, t = abs(skew) / (6 * math.sqrt(n)), scipy.special.stdtrit(n - 1, 1 - LEVEL)
+        if a > 1e-9:
+            margins[int(skew > 0)] *= max(1, (1 - np.cbrt(1 - 6 * a * (t + a))) / (2 * a * t))
+    return margins
 
 
-def interval(statistic: Callable[..., np.ndarray], *costs: np.ndarray) -> tuple[float, float]:
-    """A 95% bootstrap interval for a statistic of each contender's per-seed costs.
-
-    Training seeds are resampled for each contender, and scoring runs once for all, since all share them.
-    """
-    widened = [_widened(matrix) for matrix in costs]
-
-    def resampled(runs: np.ndarray, *seeds: np.ndarray, axis: int) -> np.ndarray:
-        by_seed = (np.moveaxis(matrix[:, runs].mean(axis=-1), 0, -1) for matrix in widened)
-        return statistic(*(np.take_along_axis(each, s, axis=-1) for each, s in zip(by_seed, seeds, strict=True)))
-
-    # SciPy wants two observations at least, so a lone seed stands twice.
-    indices = [np.arange(costs[0].shape[1]), *(np.arange(max(2, len(matrix))) % len(matrix) for matrix in costs)]
-    batch = max(1, 10**7 // max(matrix.size for matrix in costs))
-    found = scipy.stats.bootstrap(
-        indices, resampled, n_resamples=RESAMPLES, batch=batch, vectorized=True, method="percentile", rng=0
-    )
-    return float(found.confidence_interval.low), float(found.confidence_interval.high)
+def _around(centre: float, *margins: np.ndarray) -> Interval:
+    """Independent sources of error, each with its own degrees of freedom."""
+    below, above = np.hypot.reduce(margins)
+    return float(centre - below), float(centre + above)
 
 
-def _widened(costs: np.ndarray) -> np.ndarray:
-    """The plain bootstrap is far too sure with few seeds. Spreading them first gives it Student's width."""
-    seeds = len(costs)
-    if seeds < 2:
-        return costs
-    factor = np.sqrt(seeds / (seeds - 1)) * scipy.stats.t.ppf(0.975, seeds - 1) / scipy.stats.norm.ppf(0.975)
-    by_seed = costs.mean(axis=1, keepdims=True)
-    return costs + (factor - 1) * (by_seed - by_seed.mean())
+def mean_interval(costs: np.ndarray) -> Interval:
+    return _around(costs.mean(), _margins(costs.mean(axis=1)), _margins(costs.mean(axis=0)))
+
+
+def gap_interval(costs: np.ndarray, other: np.ndarray) -> Interval:
+    """For how much more `other` costs. What the shared scoring runs do to both cancels."""
+    by_run = other.mean(axis=0) - costs.mean(axis=0)
+    return _around(by_run.mean(), _student(by_run), _student(other.mean(axis=1)), _student(costs.mean(axis=1)))
+
+
+def interquartile_mean(by_seed: np.ndarray) -> float:
+    return float(scipy.stats.trim_mean(by_seed, 0.25))
+
+
+def _interquartile_interval(costs: np.ndarray) -> Interval:
+    """Tukey and McLaughlin's interval for a trimmed mean, with the scoring runs' error added."""
+    n, cut = len(costs), len(costs) // 4
+    middle = costs[np.argsort(costs.mean(axis=1))[cut : n - cut]]
+    kept, margin = middle.mean(axis=1), 0.0
+    if len(kept) > 1:
+        squares = n * np.pad(kept, cut, "edge").var()
+        margin = scipy.special.stdtrit(len(kept) - 1, 1 - LEVEL) * math.sqrt(squares / (len(kept) * (len(kept) - 1)))
+    return _around(kept.mean(), np.full(2, margin), _margins(middle.mean(axis=0)))
+
+
+def summary(costs: np.ndarray) -> dict[str, float | Interval]:
+    by_seed = costs.mean(axis=1)
+    return {
+        "mean": float(by_seed.mean()),
+        "interval": mean_interval(costs),
+        "iqm": interquartile_mean(by_seed),
+        "iqm_interval": _interquartile_interval(costs),
+        "worst": float(by_seed.max()),
+    }
 
 
 def chance_of_beating(costs: np.ndarray, other: np.ndarray) -> float:
@@ -52,11 +77,54 @@ def chance_of_beating(costs: np.ndarray, other: np.ndarray) -> float:
     return float(np.mean(np.sign(other.mean(axis=1) - costs.mean(axis=1)[:, None])) / 2 + 0.5)
 
 
-def summary(costs: np.ndarray) -> dict[str, Any]:
-    by_seed = costs.mean(axis=1)
-    return {
-        "mean": float(mean(by_seed)),
-        "interval": interval(mean, costs),
-        "iqm": float(interquartile_mean(by_seed)),
-        "iqm_interval": interval(interquartile_mean, costs),
-    }
+def unseen_share(seeds: int) -> float:
+    """The largest share of runs that could fail to learn and, one time in twenty, not show among these seeds."""
+    return 1 - (2 * LEVEL) ** (1 / seeds)
+
+
+@dataclass(frozen=True)
+class Duel:
+    gap: Interval
+    won: bool = False
+    seeds_needed: int | None = None  # if no outcome on so few could have been a win
+    runs_needed: int | None = None
+
+
+def duel(costs: np.ndarray, other: np.ndarray, learn: tuple[bool, bool] = (True, True), picked_from: int = 1) -> Duel:
+    """Whether the contender with the lower mean, which is the best of `picked_from`, has beaten the other.
+
+    An interval from a few skewed values is only approximate. So a win must also pass an exact test over training
+    seeds and one over scoring runs, which hold whatever the distribution.
+    """
+    gap, level = gap_interval(costs, other), LEVEL / picked_from
+    ours, theirs, by_run = costs.mean(axis=1), other.mean(axis=1), other.mean(axis=0) - costs.mean(axis=0)
+    seeds_needed = None
+    if all(learn) and 1 / level > math.comb(len(ours) + len(theirs), len(ours)):
+        seeds_needed = next(n for n in itertools.count(2) if 1 / level <= math.comb(2 * n, n))
+    elif sum(learn) == 1 and max(len(ours), len(theirs)) < SEEDS_AGAINST_FIXED:
+        seeds_needed = SEEDS_AGAINST_FIXED
+    runs_needed = math.ceil(-math.log2(level))
+    if seeds_needed or len(by_run) < runs_needed:
+        return Duel(gap, False, seeds_needed, runs_needed if len(by_run) < runs_needed else None)
+    won = gap[0] > 0 and _passes([by_run], level)
+    if won and all(learn):
+        won = _passes([theirs, ours], level)
+    elif won and any(learn):
+        ahead = ours < theirs
+        won = ahead.all() or scipy.stats.binom.sf(ahead.sum() - 1, len(ahead), 0.5) <= level
+    return Duel(gap, bool(won))
+
+
+def _passes(samples: list[np.ndarray], level: float) -> bool:
+    """A permutation test that the first sample's mean is above the second's or, if it is alone, above zero."""
+    found = scipy.stats.permutation_test(
+        samples,
+        lambda first, *_, axis: first.mean(axis=axis),
+        permutation_type="independent" if len(samples) == 2 else "samples",
+        vectorized=True,
+        n_resamples=round(10 / level),
+        batch=1000,
+        alternative="greater",
+        rng=0,
+    )
+    return found.pvalue <= level

@@ -8,6 +8,7 @@ from typing import Any
 
 from .. import _files
 from .._checks import unknown
+from .._simulators.source import look_in
 from .experiment import DEFAULT_METHODS, Arena, Experiment, Protocol
 
 PROTOCOL_KEYS = [field.name for field in dataclasses.fields(Protocol)]
@@ -32,6 +33,7 @@ def read_experiment(path: Path, overrides: dict[str, Any]) -> Experiment:
             system = _checked_keys(entry if isinstance(entry, dict) else {"env": entry}, SYSTEM_KEYS, "[[systems]] key")
             if not isinstance(system.get("env"), str) or not isinstance(system.get("settings", {}), dict):
                 raise ValueError('each system needs env = "an id", and its settings must be a table')
+            look_in(path.parent, system["env"])
             settings = system.pop("settings", {})
             settings = {key.lower() if "spsa/" in system["env"] else key: value for key, value in settings.items()}
             system["settings"] = {key: _beside(path, value) for key, value in settings.items()}

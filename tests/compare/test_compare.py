@@ -9,7 +9,6 @@ from helpers import ABR, ARX, TRAFFIC
 
 import spsa_opt
 from spsa_opt import compare
-from spsa_opt._compare import statistics
 
 SMALL = {"budget": 20_000, "seeds": 3, "snapshots": 2, "eval_runs": 4, "eval_steps": 200, "workers": 1}
 
@@ -31,7 +30,7 @@ def test_the_folder_holds_the_results_and_a_self_contained_report(tmp_path):
     assert max(int(row["steps"]) for row in rows(tmp_path)) <= 20_000
     assert sum(row["final"] == "1" for row in rows(tmp_path)) == 8
     manifest = json.loads((tmp_path / "manifest.json").read_text())
-    assert manifest["version"] == 1 and manifest["experiment"]["seeds"] == [0, 1, 2] and "numba" in manifest["packages"]
+    assert manifest["version"] == 2 and manifest["experiment"]["seeds"] == [0, 1, 2] and "numba" in manifest["packages"]
     page = (tmp_path / "report.html").read_text()
     assert page.index('class="verdict"') < page.index("<table")
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
@@ -76,6 +75,7 @@ def test_a_failed_run_stays_and_users_text_stays_text(tmp_path):
         (ABR, "auto,dqn", "DQN needs a single discrete action"),
         (TRAFFIC, "sac", "SAC needs bounded continuous"),
         (ABR, "auto,pppo", "did you mean 'PPO'"),
+        (ABR, "auto:fedback", "did you mean 'feedback'"),
         (ABR, [{"name": "ppo", "gama": 1}], "did you mean 'gamma'"),
     ],
 )
@@ -94,13 +94,23 @@ def test_a_wrapped_env_from_a_factory():
     assert found.systems[0]["optima"] == {}
 
 
-def test_intervals_from_five_seeds_cover_the_truth():
-    rng = np.random.default_rng(0)
-    samples = (rng.normal(size=(5, 1)) + rng.normal(0, 0.3, size=(5, 8)) for _ in range(300))
-    covered = np.mean([low < 0 < high for low, high in (statistics.interval(statistics.mean, s) for s in samples)])
-    assert covered == pytest.approx(0.95, abs=4 * np.sqrt(0.95 * 0.05 / 300))
+def test_a_contender_may_name_its_policy():
+    found = compare(ABR, "auto:Feedback, untuned:linear, auto", x0=[0.7] * 5, **SMALL | {"seeds": 1})
+    feedback, linear, own = found.runs
+    tuned = spsa_opt.tune(ABR, policy="feedback", budget=20_000, seed=0)
+    assert (feedback["method"], feedback["theta"]) == ("auto:feedback", tuned.params)
+    assert linear["generic"] and not own["generic"] and own["path"]["theta"][0] == [0.7] * 5
 
 
-def test_interquartile_mean_and_chance_of_beating():
-    assert statistics.interquartile_mean(np.array([0, 1, 3, 100])) == 2
-    assert statistics.chance_of_beating(np.array([[1], [3]]), np.array([[2], [3]])) == (1 + 1 + 0 + 0.5) / 4
+def test_snapshots_are_evenly_spaced_on_a_log_axis():
+    (run,) = compare(ARX, ["spsa"], **SMALL | {"budget": 256_000, "seeds": 1, "snapshots": 3}).runs
+    assert [point["steps"] for point in run["snapshots"]] == pytest.approx([0, 2560, 25_600, 256_000], rel=0.2)
+
+
+def test_against_rl_the_notes_give_the_pace_and_the_generic_policy():
+    methods = ["auto:feedback", {"name": "ars", "budget": 10_000}]
+    system, with_generic = (compare(ABR, methods + more, **SMALL).systems[0] for more in ([], ["auto:linear"]))
+    rows = {row["method"]: row for row in with_generic["table"]}
+    assert rows["auto:feedback"]["steps_to_rl"] < rows["ARS"]["steps_to_rl"] <= rows["ARS"]["steps"] <= 10_000
+    assert "Add auto:linear" in " ".join(system["notes"])
+    assert f"auto:linear ends at {rows['auto:linear']['mean']:.4g}" in " ".join(with_generic["notes"])

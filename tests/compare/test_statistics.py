@@ -1,0 +1,116 @@
+"""Verdicts and intervals, by simulation."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from spsa_opt._compare import statistics
+from spsa_opt._compare.curves import steps_to_reach
+from spsa_opt._compare.verdict import notes, verdict
+
+TRIALS = 300
+NOISES = {  # each has mean zero
+    "none": lambda rng, size: np.zeros(size),
+    "normal": lambda rng, size: rng.normal(size=size),
+    "skewed": lambda rng, size: rng.exponential(size=size) - 1,
+    "failing": lambda rng, size: 10 * (rng.random(size) < 0.2) - 2 + rng.normal(0, 0.01, size),
+    "coin": lambda rng, size: rng.integers(2, size=size) - 0.5,
+}
+
+
+def costs(rng, seeds, runs, over_seeds, over_runs):
+    return NOISES[over_seeds](rng, (seeds, 1)) + NOISES[over_runs](rng, (1, runs))
+
+
+def judged(**contenders):
+    """A name that starts with s is an SPSA method's, with r an RL algorithm's, and any other a baseline's."""
+    table = [
+        {"method": name, "kind": {"s": "spsa", "r": "rl"}.get(name[0], "baseline"), "mean": own.mean()}
+        | {"runs": len(own), "failed": 0, "missing": 0}
+        for name, own in contenders.items()
+    ]
+    return verdict(sorted(table, key=lambda row: row["mean"]), contenders)
+
+
+def at_most_5_percent(wins):
+    return stats.binom.sf(sum(wins) - 1, len(wins), 0.05) > 0.01
+
+
+@pytest.mark.parametrize(("seeds", "runs"), [(2, 8), (4, 6), (5, 32), (20, 8)])
+@pytest.mark.parametrize("noise", [("skewed", "skewed"), ("failing", "none"), ("coin", "none"), ("none", "coin")])
+def test_identical_learners_seldom_have_a_winner(seeds, runs, noise):
+    rng = np.random.default_rng(0)
+    pairs = ([costs(rng, seeds, runs, *noise) for _ in "sr"] for _ in range(TRIALS))
+    assert at_most_5_percent(["beats" in judged(s=s, r=r) for s, r in pairs])
+
+
+@pytest.mark.parametrize("runs", [2, 4, 6, 8, 32])
+@pytest.mark.parametrize("noise", ["skewed", "failing", "coin"])
+def test_identical_baselines_seldom_have_a_winner(runs, noise):
+    rng = np.random.default_rng(0)
+    pairs = ([costs(rng, 1, runs, "none", noise) for _ in "ab"] for _ in range(TRIALS))
+    assert at_most_5_percent(["beats" in judged(a=a, b=b) for a, b in pairs])
+
+
+def test_the_best_of_many_identical_learners_seldom_wins():
+    rng = np.random.default_rng(0)
+    names = ["r", *(f"s{k}" for k in range(12))]
+    fields = ({name: costs(rng, 12, 12, "normal", "none") for name in names} for _ in range(200))
+    assert at_most_5_percent(["beats" in judged(**field) for field in fields])
+
+
+def test_a_real_gap_is_found_though_the_scoring_runs_vary_far_more():
+    rng, verdicts = np.random.default_rng(0), []
+    for _ in range(40):
+        shared = 100 * NOISES["skewed"](rng, 32)
+        s, r = (shared + costs(rng, 5, 32, "normal", "normal") for _ in "sr")
+        verdicts += [judged(s=s, r=r + 5), judged(s=s, a=shared[None] + 5)]
+    assert np.mean([text.startswith("SPSA (s) beats") for text in verdicts]) > 0.9
+
+
+def test_too_few_seeds_or_scoring_runs_are_said():
+    def gap_of_one(seeds, runs, rival="r"):
+        return judged(s=np.zeros((seeds, runs)), **{rival: np.ones((seeds if rival == "r" else 1, runs))})
+
+    assert "too few seeds to tell: use 4 or more" in gap_of_one(3, 32)
+    assert "too few seeds to tell: use 5 or more" in gap_of_one(4, 32, "a")
+    assert "too few scoring runs (eval_runs) to tell: use 6 or more" in gap_of_one(4, 5)
+    assert "beats" in gap_of_one(4, 6) and "beats" in gap_of_one(5, 6, "a")
+
+
+@pytest.mark.parametrize(
+    ("seeds", "noise"),
+    [(5, ("normal", "normal")), (10, ("skewed", "none")), (1, ("none", "skewed")), (14, ("failing", "none"))],
+)
+def test_intervals_cover_the_truth(seeds, noise):
+    rng = np.random.default_rng(0)
+    intervals = np.array([statistics.mean_interval(costs(rng, seeds, 32, *noise)) for _ in range(3000)])
+    covered = np.mean((intervals[:, 0] < 0) & (intervals[:, 1] > 0))
+    assert 0.95 - 3 * np.sqrt(0.95 * 0.05 / 3000) < covered < 0.99
+
+
+def test_seeds_that_could_hide_one_failure_in_five_are_said_to():
+    row = {"method": "auto", "kind": "spsa"}
+    assert "up to 45% of runs" in notes([row | {"runs": 5}])[0]
+    assert notes([row | {"runs": 13}]) and not notes([row | {"runs": 14}])  # 0.8¹⁴ < 5% < 0.8¹³
+
+
+def test_intervals_are_scipys_where_there_is_no_skew():
+    by_seed = np.array([-9, -4, -2, -1, 1, 2, 4, 9.0])
+    found = statistics.summary(np.tile(by_seed[:, None], 3))
+    assert found["interval"] == pytest.approx(stats.ttest_1samp(by_seed, 0).confidence_interval())
+    assert found["iqm_interval"] == pytest.approx(stats.mstats.trimmed_mean_ci(by_seed, (0.25, 0.25)), rel=0.1)
+
+
+def test_interquartile_mean_and_chance_of_beating():
+    assert statistics.interquartile_mean(np.array([0, 1, 3, 100])) == 2
+    assert statistics.chance_of_beating(np.array([[1], [3]]), np.array([[2], [3]])) == (1 + 1 + 0 + 0.5) / 4
+
+
+def test_steps_to_reach_follow_the_mean_of_the_runs():
+    steps = (0, 10, 100, 1000)
+    runs = [
+        {"snapshots": [{"steps": step, "cost": cost} for step, cost in zip(steps, own, strict=True)]}
+        for own in ([9, 1, 1, 1], [9, 7, 3, 2])
+    ]
+    assert [steps_to_reach(runs, target) for target in (9, 4, 3, 1.5, 1)] == [0, 10, 100, 1000, None]
