@@ -1,5 +1,6 @@
 """Bhatnagar, Fu, Marcus and Wang (2003): Table IV, Figures 2 to 5"""
 
+import numpy as np
 from queue_runs import as_printed, best_scales, distances, draw, run, well_posed
 from reproduction import Reproduction, panels, shown, verdict, versus
 
@@ -27,21 +28,41 @@ READINGS = {  # gain scale, shape, cost, common random numbers
 FIGURES = {2: ("SPSA1-1", 4), 3: ("SPSA1-2", 4), 4: ("SPSA2-1", 30), 5: ("SPSA2-2", 30)}
 
 
-def main():
-    study = Reproduction("deterministic_2003", __doc__)
-    budget, seeds, more_seeds = (200, range(2), range(2)) if study.quick else (600_000, range(5), range(10))
+def plan(study):
+    """The budget, the seeds as printed, and the seeds when well posed."""
+    return (200, range(2), range(2)) if study.quick else (600_000, range(5), range(10))
+
+
+def table_4(study):
+    """As printed, and under a hypothesis: that the paper's runs had Σ|θj - θ̄j| for the product, and sojourn time."""
+    budget, seeds, _ = plan(study)
+    cases = [("2003", method, size, budget) for method in PRINTED for size in SIZES]
+    stated = study.each(as_printed, cases, seeds)
+    guessed = study.each(run, [(*case, 1, "sum", "sojourn", False) for case in cases], seeds)
+    rows, close, agreeing = [], np.zeros(2, int), np.zeros(2, int)
+    for (_, method, size, _), *readings in zip(cases, stated.values(), guessed.values(), strict=True):
+        mean, error = PRINTED[method][SIZES.index(size)]
+        rows.append([method, size, f"{readings[0][0].path[0]:.3f}", f"{mean} ± {error}"])
+        for k, ours in enumerate(map(distances, readings)):
+            rows[-1] += [shown(ours), verdict(mean, ours, 2 * error)]
+            close[k] += 0.5 <= np.mean(ours) / mean <= 2
+            agreeing[k] += rows[-1][-1] == "agrees"
+    headings = ["method", "N", "start", "printed", "as stated", "verdict", "sum and sojourn", "verdict"]
+    study.table("Table IV: distance from the target", headings, rows)
+    for name, k in (("As stated", 0), ("With the sum and sojourn time", 1)):
+        study.say(f"{name}, {close[k]} of {len(rows)} are within a factor of two of print, and {agreeing[k]} agree.")
+
+
+def readings_and_figures(study):
+    budget, seeds, more_seeds = plan(study)
 
     def case(method, size):
         return "2003", method, size, budget
 
     cases = [case(method, size) for method in PRINTED for size in SIZES]
-    printed, rows = study.each(as_printed, cases, seeds), []
-    for (_, method, size, _), runs in printed.items():
-        (mean, error), ours = PRINTED[method][SIZES.index(size)], distances(runs)
-        start = f"{runs[0].path[0]:.3f}"
-        rows.append([method, size, start, f"{mean} ± {error}", shown(ours), verdict(mean, ours, 2 * error)])
-    study.table("Table IV: distance from the target", ["method", "N", "start", "printed", "ours", "verdict"], rows)
-
+    printed = study.each(
+        as_printed, [case(family + x, size) for family, size in FIGURES.values() for x in "RLH"], seeds
+    )
     read = study.each(run, [(*case("SPSA2-2H", n), *how) for how in READINGS.values() for n in SIZES], seeds)
     rows = [
         [name, *(shown(distances(read[*case("SPSA2-2H", n), *how])) for n in SIZES)] for name, how in READINGS.items()
@@ -68,4 +89,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    Reproduction("deterministic_2003", __doc__, table_4, readings_and_figures).run()

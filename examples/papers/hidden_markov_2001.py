@@ -1,6 +1,7 @@
-"""Bhatnagar, Fu, Marcus and Bhatnagar (2001): Tables 1 and 2, Figures 2 and 3"""
+"""Bhatnagar, Fu, Marcus and Bhatnagar (2001): Tables 1 and 2, Figures 2 and 3, L = 1, the time to reach 0.1"""
 
-from queue_runs import as_printed, best_scales, distances, draw, well_posed
+import numpy as np
+from queue_runs import as_printed, best_scales, distances, draw, run, well_posed
 from reproduction import Reproduction, panels, shown, verdict, versus
 
 PRINTED = {  # updates at N = 10 and 40, then distance and its standard error at each
@@ -11,19 +12,28 @@ PRINTED = {  # updates at N = 10 and 40, then distance and its standard error at
     "FDSA1-cyclic": ((92, 92), (0.317, 0.04), (0.782, 0.05)),  # of one coordinate each
 }
 SIZES = (10, 40)
+SCALES = (100, 300, 1000, 3000, 10_000, 30_000)
+EPOCHS_TO_REACH = {
+    ("SPSA1-2R", 10): 3183,
+    ("SPSA2-2R", 10): 29_600,
+    ("SPSA1-2R", 40): 475_000,
+    ("SPSA2-2R", 40): 82_900,
+}
 
 
-def main():
-    study = Reproduction("hidden_markov_2001", __doc__)
+def budget_for(epochs, simulations=2):
+    return round(epochs * simulations / 0.99)  # tune keeps 1% to measure the final θ
+
+
+def tables(study):
     epochs, seeds = (400, range(2)) if study.quick else (300_000, range(5))
 
     def case(method, size):
-        simulations = size + 1 if method in ("FDSA1", "FDSA2") else 2
-        return "2001", method, size, round(epochs * simulations / 0.99)  # tune keeps 1% to measure the final θ
+        return "2001", method, size, budget_for(epochs, size + 1 if method in ("FDSA1", "FDSA2") else 2)
 
     cases = [case(method, size) for size in SIZES for method in PRINTED]
     printed = study.each(as_printed, cases, seeds)
-    scales = best_scales(study, [c for c in cases if c[1] != "FDSA2"], (100, 300, 1000, 3000, 10_000, 30_000))
+    scales = best_scales(study, [c for c in cases if c[1] != "FDSA2"], SCALES)
     scales |= {case("FDSA2", size): scales[case("SPSA2-2R", size)] for size in SIZES}  # too slow to search
     posed = study.each(well_posed, [(*c, scales[c]) for c in cases], seeds)
     posed = {key[:-1]: runs for key, runs in posed.items()}
@@ -52,5 +62,45 @@ def main():
         study.save(figure, f"figure{number}")
 
 
+def with_length(size, budget, scale, length, seed):
+    """As printed if there is no scale, and else well posed."""
+    reading = (1, "product", "wait", False) if scale is None else (scale, "quadratic", "wait", True)
+    return run("2001", "SPSA2-2R", size, budget, *reading, seed, L=length)
+
+
+def averaging_length(study):
+    epochs, seeds, lengths = (400, range(2), (1, 100)) if study.quick else (300_000, range(3), (1, 10, 100, 1000))
+    budget = budget_for(epochs)
+    scales = best_scales(study, [("2001", "SPSA2-2R", size, budget) for size in SIZES], SCALES)
+    settings = [(size, budget, each) for (_, _, size, _), scale in scales.items() for each in (None, scale)]
+    found = study.each(with_length, [(*setting, length) for setting in settings for length in lengths], seeds)
+    rows = [
+        [size, "as printed" if scale is None else f"well posed, gains × {scale}"]
+        + [shown(distances(found[size, budget, scale, length])) for length in lengths]
+        for size, _, scale in settings
+    ]
+    study.say("As printed, L = 1 does poorly, and L that is too high somewhat so. The gains are chosen at L = 100.")
+    study.table("SPSA2-2R: distance by L", ["N", "reading", *(f"L = {length}" for length in lengths)], rows)
+
+
+def time_to_reach(study):
+    epochs, seeds = (400, range(2)) if study.quick else (600_000, range(5))
+    cases = [("2001", method, size, budget_for(epochs)) for method, size in EPOCHS_TO_REACH]
+    printed, scales = study.each(as_printed, cases, seeds), best_scales(study, cases, SCALES)
+    posed = study.each(well_posed, [(*case, scales[case]) for case in cases], seeds)
+
+    def reached(runs):
+        steps, distance = np.mean([each.history for each in runs], axis=0).T
+        after = np.flatnonzero(distance >= 0.1)[-1] + 1
+        return f"{steps[after] / 2:,.0f}" if after < len(steps) else f"never: {distance[-1]:.2f} at the end"
+
+    rows = [
+        [*case[1:3], f"{EPOCHS_TO_REACH[case[1:3]]:,}", reached(printed[case]), reached(posed[*case, scales[case]])]
+        for case in cases
+    ]
+    title = f"Epochs, of {epochs:,}, from which the mean distance stays below 0.1"
+    study.table(title, ["method", "N", "printed", "ours", "well posed"], rows)
+
+
 if __name__ == "__main__":
-    main()
+    Reproduction("hidden_markov_2001", __doc__, tables, averaging_length, time_to_reach).run()

@@ -1,6 +1,7 @@
-"""Bhatnagar and Prashanth (2013): Table 2's order, trip waiting time, 32 fixed settings, sensitivity to δ
+"""Bhatnagar and Prashanth (2013): Table 2's order, Figure 2, sensitivity to δ
 
-The paper's simulator and campus map are not available, so only the order of the methods can be compared.
+The paper ran on Green Light District, which is public but is not the model used here, and it does not give its campus
+map. So only the order of the methods can be compared.
 """
 
 import gymnasium as gym
@@ -30,13 +31,21 @@ def score(network, cost, theta, steps):
     return np.mean(runs, axis=0)
 
 
-def tuned(network, cost, method, delta, iterations, seed):
+def tune(network, cost, method, delta, iterations, seed):
     """On the graded cost, as printed. On the true cost, with common random numbers."""
     budget = round(iterations * 100 * (4 if method == "4SA" else 3) / 0.99)
     gains = {} if method == "auto" else {"delta": delta, "L": 100, "crn": cost != "graded"}
     settings = {"network": network, "cost": cost}
-    theta = spsa_opt.tune(ENV, settings=settings, method=method, budget=budget, seed=seed, **gains).x
-    return score(network, cost, theta, 20 * iterations)
+    return spsa_opt.tune(ENV, settings=settings, method=method, budget=budget, seed=seed, **gains)
+
+
+def tuned(network, cost, method, delta, iterations, seed):
+    return score(network, cost, tune(network, cost, method, delta, iterations, seed).x, 20 * iterations)
+
+
+def plan(study):
+    """Iterations and seeds."""
+    return (4, range(2)) if study.quick else (500, range(5))
 
 
 def table_2(study, iterations, seeds):
@@ -78,14 +87,42 @@ def fixed_settings(study, iterations, newton_w):
     study.save(figure, "fixed_settings")
 
 
-def sensitivity(study, iterations, seeds):
+def order(study):
+    iterations, seeds = plan(study)
+    fixed_settings(study, iterations, table_2(study, iterations, seeds))
+
+
+def path_of_l4(method, iterations, seed):
+    history = tune("grid3x3", "graded", method, 0.2, iterations, seed).history
+    return history["nfev"][:-1] / 300, history["x"][:-1, 3]
+
+
+def convergence(study):
+    """Figure 2b. As printed, L4 settles after a short transient under both methods."""
+    iterations, seeds = plan(study)
+    found, rows = study.each(path_of_l4, [(method, iterations) for method in NEWTONS[:2]], seeds), []
+    figure, both = panels(*NEWTONS[:2])
+    for axes, ((method, _), runs) in zip(both, found.items(), strict=True):
+        for updates, path in runs:
+            axes.plot(updates, path, linewidth=1)
+        axes.set(xlabel="update", ylabel="L4, vehicles", ylim=(11.8, 18.1))
+        ends = [path[-1] for _, path in runs]
+        late = max(np.ptp(path[updates >= updates[-1] / 2]) for updates, path in runs)
+        rows.append([method, f"{runs[0][1][0]:.3g}", f"{min(ends):.3g} to {max(ends):.3g}", f"{late:.2g}"])
+    study.save(figure, "figure2b")
+    study.table("Figure 2b: L4 on the grid", ["method", "start", "end, by seed", "most moved in the last half"], rows)
+
+
+def sensitivity(study):
+    iterations, seeds = plan(study)
     columns = [("graded", "Newton-W"), ("weighted", "Newton-W"), ("weighted", "SPSA2-2R")]
     found = study.each(tuned, [("grid3x3", *column, d, iterations) for column in columns for d in DELTAS], seeds)
     rows = [[d, *(shown(np.transpose(found["grid3x3", *c, d, iterations])[0], 4) for c in columns)] for d in DELTAS]
     study.table("Sensitivity to δ on the grid", ["δ", *(f"{method}, {cost} cost" for cost, method in columns)], rows)
 
 
-def newton_against_first_order(study, budget, seeds):
+def against_first_order(study):
+    budget, seeds = (200, range(2)) if study.quick else (600_000, range(10))
     cases = [("2003", method, size, budget) for size in (4, 12) for method in ("SPSA2-2R", *NEWTONS)]
     scales = best_scales(study, cases, (300, 1000, 3000, 10_000, 30_000))
     found = study.each(well_posed, [(*case, scales[case]) for case in cases], seeds)
@@ -95,13 +132,5 @@ def newton_against_first_order(study, budget, seeds):
     study.table("Well posed: the queue network, quadratic shape, equal budgets", headings, rows)
 
 
-def main():
-    study = Reproduction("newton_2013", __doc__)
-    iterations, seeds = (2, range(2)) if study.quick else (500, range(5))
-    fixed_settings(study, iterations, table_2(study, iterations, seeds))
-    sensitivity(study, iterations, seeds)
-    newton_against_first_order(study, *((200, seeds) if study.quick else (600_000, range(10))))
-
-
 if __name__ == "__main__":
-    main()
+    Reproduction("newton_2013", __doc__, order, convergence, sensitivity, against_first_order).run()

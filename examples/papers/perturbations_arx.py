@@ -1,5 +1,7 @@
 """Sadegh and Spall: Table 1 and the ten-iteration comparison"""
 
+import functools
+
 import gymnasium as gym
 import numpy as np
 from reproduction import Reproduction, panels, shown, verdict
@@ -23,60 +25,89 @@ TEN_ITERATIONS = {
 }
 
 
-def squared_errors(optimum, start, iterations, runs, law, magnitude):
-    env, optimum = gym.make(ENV).unwrapped, np.array(optimum)
-    env.reset(seed=0)
+def noisy_loss(seed):
+    """Independent noise in every measurement, as in the paper."""
+    env = gym.make(ENV).unwrapped
+    env.reset(seed=seed)
 
-    def loss(theta):  # independent noise in every measurement, as in the paper
+    def loss(theta):
         env.reset()
         return env.rollout(theta, 64).sum()
 
-    search = {"iterations": iterations, "tolerance": TOLERANCE, "runs": runs, "bounds": env.policy.space}
-    found = spsa_opt.search_magnitude(loss, start * optimum, optimum, [magnitude], perturbation=law, **search)
-    return found["squared_errors"][0]
+    return loss
 
 
-def main():
-    study = Reproduction("perturbations_arx", __doc__)
-    iterations, runs, scoring = (20, 3, 2) if study.quick else (1200, 100, 200)
-    env = gym.make(ENV)
+def mean_loss(runs):
+    envs = gym.make_vec(ENV, runs)
+    return lambda theta: envs.rollout(np.tile(theta, (runs, 1)), 64, range(runs))[0].sum(axis=1).mean()
 
-    def mean_loss(theta):
-        return spsa_opt.evaluate(env, theta, seed=0, runs=scoring).mean
 
-    rough = spsa_opt.tune(env, budget=1_000_000, seed=0).x
-    optimum = optimize.minimize(mean_loss, rough, options={"eps": 1e-4, "maxiter": 30}).x
-    study.say(f"The optimum is {optimum.round(3).tolist()}, with a loss of {mean_loss(optimum):.4f}.")
-    variance = 2 * spsa_opt.evaluate(env, optimum, seed=1, runs=2000).costs.var()
-    estimate = spsa_opt.estimate_magnitude(mean_loss, optimum, variance, step=0.02)
-    study.say("Eq. 3.1 gives K1 = {K1:.3g}, K2 = {K2:.3g} and m = {magnitude:.2f}; printed: 0.19.".format(**estimate))
+@functools.cache
+def exact_optimum(quick):
+    rough = spsa_opt.tune(ENV, budget=10_000 if quick else 1_000_000, seed=0).x
+    return optimize.minimize(mean_loss(2 if quick else 200), rough, options={"eps": 1e-4, "maxiter": 30}).x
 
-    figure, (axes,) = panels("Mean squared error against the size of a Bernoulli perturbation")
+
+def end_of_run(start, iterations, law, magnitude, seed):
+    how = {"method": "SPSA", "perturbation": law, "magnitude": magnitude, "bounds": [(-2, 2)] * 10, "seed": seed}
+    return spsa_opt.minimize(noisy_loss(seed), start, budget=4 * iterations, maxiter=iterations, **how).x
+
+
+def estimate(study):
+    optimum, loss = exact_optimum(study.quick), mean_loss(2 if study.quick else 200)
+    study.say(f"The optimum is {optimum.round(3).tolist()}, with a loss of {loss(optimum):.4f}.")
+    variance = 2 * spsa_opt.evaluate(ENV, optimum, seed=1, runs=2000).costs.var()
+    found = spsa_opt.estimate_magnitude(loss, optimum, variance, step=0.02)
+    study.say("Eq. 3.1 gives K1 = {K1:.3g}, K2 = {K2:.3g} and m = {magnitude:.2f}; printed: 0.19.".format(**found))
+
+
+def table_1(study):
+    """The paper measures error from its own reference: the end of one run of 50,000 iterations with Δ = ±0.1. That
+    point is random, so we make several. No start is given; every run here starts at the exact optimum."""
+    iterations, runs, long_run, references = (20, 3, 50, 2) if study.quick else (1200, 100, 50_000, 10)
+    start = tuple(exact_optimum(study.quick))
+    (points,) = study.each(end_of_run, [(start, long_run, "bernoulli", 0.1)], range(runs, runs + references)).values()
+    ends = study.each(end_of_run, [(start, iterations, *law) for law in TABLE], range(runs))
+    off = np.sum(np.subtract(points, start) ** 2, axis=1)
+    study.say(f"The references lie at squared distances of {off.min():.2g} to {off.max():.2g} from the optimum.")
+    rows, means = [], []
+    for (law, printed), found in zip(TABLE.items(), ends.values(), strict=True):
+        errors = np.sum((np.array([start, *points])[:, None] - found) ** 2, axis=2)  # references × runs
+        rows.append([*law])
+        for value, (exact, *others) in zip(printed, (errors, errors <= TOLERANCE), strict=True):
+            each = np.mean(others, axis=1)
+            # The printed value is one draw like these, so it is judged against their range.
+            inside = "inside" if each.min() <= value <= each.max() else "outside"
+            rows[-1] += [value, shown(exact), f"{np.median(each):.3g} ({each.min():.2g} to {each.max():.2g})", inside]
+        means.append(errors.mean(axis=1))
+    columns = ["printed", "from the optimum", "from a reference: median (range)", "print is"]
+    study.table("Table 1: mean squared error, then probability", ["law", "size", *columns, *columns], rows)
     sizes = [size for law, size in TABLE if law == "bernoulli"]
-    axes.plot(sizes, [TABLE["bernoulli", size][0] for size in sizes], "x--", label="printed")
-    for start in (1, 1.175):  # the paper does not say where these runs start
-        found = study.each(squared_errors, [(tuple(optimum), start, iterations, runs, *law) for law in TABLE])
-        found, rows = dict(zip(TABLE, found.values(), strict=True)), []
-        for law, errors in found.items():
-            (mse, share), within = TABLE[law], errors <= TOLERANCE
-            # The printed values come from as many runs as ours, so they are as uncertain.
-            rows.append([*law, mse, shown(errors), verdict(mse, errors, 2 * stats.sem(errors))])
-            rows[-1] += [share, shown(within), verdict(share, within, 2 * np.sqrt(share * (1 - share) / 100))]
-        headings = ["law", "size", "MSE printed", "ours", "verdict", "probability printed", "ours", "verdict"]
-        study.table(f"Table 1, from {start} × the optimum", headings, rows)
-        by_mse = min(sizes, key=lambda size: found["bernoulli", size].mean())
-        by_share = max(sizes, key=lambda size: np.mean(found["bernoulli", size] <= TOLERANCE))
-        study.say(f"The best size is {by_mse} by MSE and {by_share} by probability; printed: 0.25 by both.")
-        axes.plot(sizes, [found["bernoulli", size].mean() for size in sizes], "o-", label=f"from {start} × optimum")
+    means = np.array(means[: len(sizes)])
+    best = np.take(sizes, means.argmin(axis=0))
+    study.say(
+        f"The best size is {best[0]} from the optimum, and 0.25, as printed, for {sum(best[1:] == 0.25)} references."
+    )
+    figure, (axes,) = panels("Mean squared error against the size of a Bernoulli perturbation")
+    axes.fill_between(sizes, means[:, 1:].min(axis=1), means[:, 1:].max(axis=1), alpha=0.2, label="from a reference")
+    axes.plot(sizes, means[:, 0], "o-", color="tab:green", label="from the exact optimum")
+    axes.plot(sizes, [TABLE["bernoulli", size][0] for size in sizes], "kx--", label="printed")
     axes.set(xlabel="m", ylabel="MSE", yscale="log")
     axes.legend()
     study.save(figure, "table1")
 
-    found = study.each(squared_errors, [(tuple(optimum), 1.175, 10, runs, *law) for law in TEN_ITERATIONS])
-    pairs = zip(TEN_ITERATIONS.items(), found.values(), strict=True)
-    rows = [[*law, mse, shown(errors), verdict(mse, errors, 2 * stats.sem(errors))] for (law, mse), errors in pairs]
-    study.table("Ten iterations from 1.175 × the optimum", ["law", "size", "MSE printed", "ours", "verdict"], rows)
+
+def ten_iterations(study):
+    optimum, rows = exact_optimum(study.quick), []
+    search = {"iterations": 10, "tolerance": TOLERANCE, "runs": 3 if study.quick else 100, "bounds": [(-2, 2)] * 10}
+    for (law, size), mse in TEN_ITERATIONS.items():
+        found = spsa_opt.search_magnitude(noisy_loss(0), 1.175 * optimum, optimum, [size], perturbation=law, **search)
+        errors = found["squared_errors"][0]
+        # The printed values come from as many runs as ours, so they are as uncertain.
+        rows.append([law, size, mse, shown(errors), verdict(mse, errors, 2 * stats.sem(errors))])
+    headings = ["law", "size", "MSE printed", "ours, from the optimum", "verdict"]
+    study.table("Ten iterations from 1.175 × the optimum", headings, rows)
 
 
 if __name__ == "__main__":
-    main()
+    Reproduction("perturbations_arx", __doc__, estimate, table_1, ten_iterations).run()

@@ -17,9 +17,10 @@ class Run(NamedTuple):
     distance: float
     updates: int
     path: np.ndarray  # the distance at evenly spaced shares of the budget
+    history: np.ndarray  # rows of env steps and distance
 
 
-def run(preset, method, size, budget, scale, shape, cost, crn, seed):
+def run(preset, method, size, budget, scale, shape, cost, crn, seed, **options):
     """`scale` multiplies the step sizes, and leaves windows and averaging as printed."""
     settings = {"preset": preset, "dimension": size, "shape": shape, "cost": cost}
     if method in ("Newton-H", "Newton-W", "3SA", "4SA"):
@@ -31,11 +32,11 @@ def run(preset, method, size, budget, scale, shape, cost, crn, seed):
     else:
         gains = {"a": Decay(scale, 1)}
     result = spsa_opt.tune(
-        "spsa/QueueNetwork-v0", settings=settings, method=method, budget=budget, seed=seed, crn=crn, **gains
+        "spsa/QueueNetwork-v0", settings=settings, method=method, budget=budget, seed=seed, crn=crn, **gains, **options
     )
     distances = np.linalg.norm(result.history["x"] - TARGET, axis=1)
     rows = np.searchsorted(result.history["nfev"], np.linspace(0, budget, 201), side="right") - 1
-    return Run(distances[-1], result.nit, distances[rows])
+    return Run(distances[-1], result.nit, distances[rows], np.column_stack([result.history["nfev"], distances]))
 
 
 def as_printed(preset, method, size, budget, seed):
@@ -48,6 +49,7 @@ def well_posed(preset, method, size, budget, scale, seed):
 
 def best_scales(study, cases, scales):
     """For each (preset, method, size, budget), the scale that does best on seeds that no table uses."""
+    scales = scales[:1] if study.quick else scales
     tried = study.each(well_posed, ((*case, s) for case, s in itertools.product(cases, scales)), PILOT_SEEDS)
     return {case: min(scales, key=lambda s: np.mean(distances(tried[*case, s]))) for case in cases}
 

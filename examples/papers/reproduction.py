@@ -10,11 +10,14 @@ from scipy import stats
 
 
 class Reproduction:
-    def __init__(self, name, description):
+    def __init__(self, name, description, *parts):
+        """Each part is a function of this object."""
+        parts = {part.__name__: part for part in parts}
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--quick", action="store_true", help="tiny budgets, to check that it runs")
         parser.add_argument("--out", type=Path, default=Path("out/papers"))
         parser.add_argument("--workers", type=int, default=-1)
+        parser.add_argument("--only", nargs="+", choices=parts, default=list(parts), help="the parts to run")
         given = parser.parse_args()
         self.quick, self.workers, self.folder = given.quick, given.workers, given.out / name
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -22,6 +25,11 @@ class Reproduction:
         self.say(f"# {description.splitlines()[0]}")
         if self.quick:
             self.say("This is a quick run: its figures and verdicts mean nothing.")
+        self.chosen = [part for name, part in parts.items() if name in given.only]
+
+    def run(self):
+        for part in self.chosen:
+            part(self)
 
     def each(self, function, cases, seeds=None):
         """{case: function(*case)}, or with seeds, {case: [function(*case, seed), ...]}."""
