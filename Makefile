@@ -22,5 +22,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.has-all: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install -q -c constraints.txt -e ".[rl,sumo,cluster,bench,docs,dev]"
+	$(BIN)/pip install -q -c constraints.txt -e ".[rl,sumo,video,cluster,bench,docs,dev]"
 	touch $@ .venv/.has-demo

@@ -7,6 +7,7 @@ True
 """
 
 from . import protocols
+from ._check_env import check_env
 from ._compare.api import compare
 from ._compare.comparison import Comparison
 from ._evaluate import evaluate
@@ -31,6 +32,7 @@ __all__ = [
     "Optimizer",
     "Result",
     "Score",
+    "check_env",
     "compare",
     "estimate_magnitude",
     "evaluate",

@@ -1,6 +1,7 @@
 """`evaluate`: a policy's cost on seeds that no search has seen."""
 
 import contextlib
+import numbers
 import warnings
 from collections.abc import Iterator, Mapping
 
@@ -54,12 +55,21 @@ def evaluate(
 
 
 class Scorer:
-    """`wide` is as in `scoring_seeds`."""
+    """`wide` is as in `scoring_seeds`. If `measured`, `measures` holds the means of the env's own for the last score."""
 
     def __init__(
-        self, system: System, seed: int | None, runs: int, steps: int, wide: bool = False, workers: int = 1
+        self,
+        system: System,
+        seed: int | None,
+        runs: int,
+        steps: int,
+        wide: bool = False,
+        workers: int = 1,
+        measured: bool = False,
     ) -> None:
         self.system, self.workers, self.cuts = system, workers, 0
+        self.measured = measured and system.offers.measures
+        self.measures: dict[str, float] = {}
         self.seeds = scoring_seeds(seed, runs, wide)
         timing, steps = system.timing, count("steps", steps)
         self.warmup = 0 if timing.episodic else max(timing.warmup, steps // 10)
@@ -74,7 +84,10 @@ class Scorer:
     def _theta(self, choice: Choice, x: Point) -> np.ndarray:
         choice = choice.fitting(x)
         box = point(choice.policy, x)
-        return self._costs(routes.for_policy(self.system, choice, box.presented, workers=self.workers), box.start)
+        return self._costs(
+            routes.for_policy(self.system, choice, box.presented, workers=self.workers, measured=self.measured),
+            box.start,
+        )
 
     def controller(self, controller: Act) -> np.ndarray:
         if isinstance(controller, Controller):
@@ -82,7 +95,9 @@ class Scorer:
             self._require_fit(member)
             if (choice := self._equivalent(member)) is not None:
                 return self._theta(choice, member.theta)
-        return self._costs(routes.for_controller(self.system, self.acting(controller), self.workers), np.zeros(0))
+        return self._costs(
+            routes.for_controller(self.system, self.acting(controller), self.workers, self.measured), np.zeros(0)
+        )
 
     def acting(self, controller: Act) -> Act:
         """On this env's observations, which may be normalised already."""
@@ -115,6 +130,8 @@ class Scorer:
             )
         if self.system.timing.episodic and self.system.timing.limit is None:
             self.cuts += int(np.count_nonzero(runs.steps == self.steps))
+        single = [key for run in runs.measures[:1] for key, value in run.items() if isinstance(value, numbers.Real)]
+        self.measures = {key: float(np.mean(np.array([run[key] for run in runs.measures]))) for key in single}
         return runs.costs
 
     def as_controller(self, x: Point) -> Act:

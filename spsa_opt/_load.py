@@ -38,11 +38,7 @@ def load_controller(
         policy: the function that was tuned, if it was one of your own.
     """
     path = Path(path)
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no controller file at {str(path)!r}")
-    if path.stat().st_size > MAX_BYTES:
-        raise ValueError(f"{path} is over the limit of 128 MiB for a controller")
-    stored = _files.read_json("controller", path)
+    stored = _read(path)
     with contextlib.nullcontext() if env is None else Source(env, settings) as source:
         made = None if source is None else source.env
         try:
@@ -54,6 +50,21 @@ def load_controller(
         if made is not None:
             member.require_fit(made)
     return Controller(member)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no controller file at {str(path)!r}")
+    if path.stat().st_size > MAX_BYTES:
+        raise ValueError(f"{path} is over the limit of 128 MiB for a controller")
+    return _files.read_json("controller", path)
+
+
+def tuned_on(path: Path) -> tuple[str | None, Settings]:
+    """The id and settings of a saved controller's env."""
+    stored = _read(path)
+    env, settings = stored.get("env"), stored.get("settings")
+    return env if isinstance(env, str) else None, settings if isinstance(settings, dict) else {}
 
 
 def _member(stored: Mapping[str, Any], env: Env | None, given: Policy | None) -> Member:
@@ -74,7 +85,15 @@ def _member(stored: Mapping[str, Any], env: Env | None, given: Policy | None) ->
     normalization = [(np.array(n["mean"], float), np.array(n["deviation"], float)) for n in stored["normalization"]]
     choice = Choice(policy, str(about["name"]), "function" if given else about["kind"])
     return Member(
-        choice, theta, params, spaces, stored["env"], stored["settings"], normalization, about.get("description")
+        choice,
+        theta,
+        params,
+        spaces,
+        stored["env"],
+        stored["settings"],
+        normalization,
+        about.get("description"),
+        stored["episodic"],
     )
 
 

@@ -14,6 +14,8 @@ from . import _files
 from ._checks import count, flag
 from ._optimizers.methods import build_core, build_search
 from ._parameters.box import Box
+from ._parameters.constraints import Constraints
+from ._parameters.limits import Limits
 from ._policies.choice import search_box
 from ._policies.controller import Controller, Member
 from ._policies.network import Spaces
@@ -26,7 +28,7 @@ from ._simulators.simulator import Simulator
 from ._simulators.system import System
 from ._simulators.timing import pilot_length
 from ._workers import worker_count
-from .protocols import Bounds, EnvLike, Point, Policy, PortablePolicy, Seed, Selection, Settings
+from .protocols import Bounds, EnvLike, Point, Policy, PortablePolicy, Range, Seed, Selection, Settings
 
 
 def tune(
@@ -40,6 +42,9 @@ def tune(
     x0: Point | None = None,
     bounds: "Bounds | None" = None,
     integers: Selection | None = None,
+    log: Selection | None = None,
+    constraints: "Constraints | None" = None,
+    limits: Mapping[str, Range] | None = None,
     episodic: bool | None = None,
     window: int | None = None,
     crn: bool = True,
@@ -70,6 +75,7 @@ def tune(
             `env.unwrapped.episodic`; without that, an env is episodic if it has a time limit or its episodes end.
         window: steps in one measurement of a continuing env, for the methods that measure from a reset (auto, SPSA
             and Kiefer-Wolfowitz). The default grows with the budget.
+        limits: ranges for the means of entries of the steps' `info`, such as {"queue": (None, 8)}.
         workers: cores to use, or -1 for all. The result is the same as on one.
 
     The other arguments are those of `minimize`.
@@ -81,8 +87,8 @@ def tune(
     if episodic is None:  # how long a pilot run is depends on the budget, so what it found is not sought again
         episodic = _stored(controls).get("run", {}).get("episodic")
     with contextlib.closing(System(env, settings, policy, episodic, pilot_length(budget))) as system:
-        box = search_box(system.choice.policy, x0, bounds, integers)
-        options = {**options, "crn": crn, "window": window}
+        box = search_box(system.choice.policy, x0, bounds, integers, log=log, constraints=constraints)
+        options = {**options, "crn": crn, "window": window, "limits": limits}
         with prepared(system, box, method, budget, seed, options, controls, executor, worker_count(workers)) as loop:
             return loop.run()
 
@@ -104,39 +110,43 @@ def prepared(
     executor: Executor | None = None,
     workers: int = 1,
 ) -> Iterator[Loop]:
-    """Everything checked and nothing run. `options` may hold `crn` and `window` beside the method's own."""
+    """Everything checked and nothing run. `options` may hold `crn`, `window` and `limits` beside the method's own."""
     options = dict(options)
     crn, window = flag("crn", options.pop("crn", True)), options.pop("window", None)
+    limits = Limits.given(options.pop("limits", None))
+    keys = () if limits is None else limits.names
     if dataclasses.is_dataclass(known := getattr(system.env.unwrapped, "settings", None)):
         for key in options.keys() & vars(known).keys():
             raise TypeError(f"{key!r} is a setting of the env, not an option of the method; pass settings={{...}}")
-    live = not system.timing.episodic and build_search(method, box, budget, options).long_lived
+    live = not system.timing.episodic and build_search(method, box, budget, options, limits).long_lived
     if window is not None and (live or system.timing.episodic):
         raise ValueError(f"window has no effect on {method} on this env; see `window` in the docs of tune")
-    simulator = routes.for_policy(system, system.choice, box.presented, executor=executor, workers=workers, live=live)
+    simulator = routes.for_policy(
+        system, system.choice, box.presented, executor=executor, workers=workers, keys=keys, live=live
+    )
     with contextlib.closing(simulator):
         if live and controls.checkpoint is not None and not simulator.restorable:
             raise ValueError(
                 f"{method} keeps its simulations alive, and a checkpoint can hold those only for an unwrapped env with "
                 "get_state and set_state; use method='auto', or leave out checkpoint"
             )
-        measurer = _measurer(system, simulator, budget, box.size, live, window)
+        measurer = _measurer(system, simulator, budget, keys, box.size, live, window)
         if isinstance(measurer, LiveMeasurer):
             measurer.checkpointed = controls.checkpoint is not None
-        core = build_core(method, box, measurer.affordable(), seed, crn, False, options)
+        core = build_core(method, box, measurer.affordable(), seed, crn, False, options, limits)
         if controls.checkpoint is not None:
             core.label |= {"kind": "tune", "window": window, **describe(system)}
         yield Loop(core, measurer, budget, controls, lambda result: _complete(result, system, box))
 
 
 def _measurer(
-    system: System, simulator: Simulator, budget: int, size: int, live: bool, window: int | None
+    system: System, simulator: Simulator, budget: int, keys: tuple[str, ...], size: int, live: bool, window: int | None
 ) -> EnvMeasurer:
     measurer: EnvMeasurer
     if system.timing.episodic:
-        measurer = EpisodeMeasurer(simulator, system.timing, budget, ())
+        measurer = EpisodeMeasurer(simulator, system.timing, budget, keys)
     else:
-        measurer = (LiveMeasurer if live else WindowMeasurer)(simulator, system.timing, budget, (), size)
+        measurer = (LiveMeasurer if live else WindowMeasurer)(simulator, system.timing, budget, keys, size)
         measurer.window = measurer.window if window is None else count("window", window)
     measurer.spent = system.pilot_spent
     return measurer
@@ -149,5 +159,6 @@ def _complete(result: Result, system: System, box: Box) -> None:
     description = (
         _files.plain(policy.describe()) if system.choice.kind == "env" and isinstance(policy, PortablePolicy) else None
     )
-    about = spec.id if spec else None, given_settings(system), system.normalization, description
+    about = spec.id if spec else None, given_settings(system), system.normalization, description, system.timing.episodic
+    result.policy = system.choice.name
     result.controller = Controller(Member(system.choice, theta, result.params, spaces, *about))

@@ -84,9 +84,10 @@ class StatesItsCost(Protocol):
 
 
 class StatesItsSettings(Protocol):
-    """An env that stored work can tell from others of its class, even when `gym.make` did not make it."""
+    """An env that stored work can tell from others of its class. Each member may be left out."""
 
-    given_settings: Settings
+    given_settings: Settings  #: the keywords that it was made with, for when `gym.make` did not make it
+    fingerprint: str  #: a digest of whatever else it depends on, such as files that its files name
 
 
 @runtime_checkable
@@ -145,6 +146,14 @@ class HasOptima(Protocol):
 
     def optima(self) -> Mapping[str, float]:
         """Costs by label. "best θ" is the least under the default policy in its own box, and is shown only there."""
+
+
+@runtime_checkable
+class HasMeasures(Protocol):
+    """An env with figures that mean more to its users than the cost does. The command prints their means."""
+
+    def measures(self) -> Mapping[str, object]:
+        """Since the last reset."""
 
 
 @runtime_checkable

@@ -2,10 +2,13 @@
 
 import sys
 import warnings
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
 from .compare import compare_command, report_command
+from .evaluate import check_command, evaluate_command
 from .listing import list_command
 from .minimize import minimize_command
 from .tune import tune_command
@@ -19,8 +22,25 @@ app = typer.Typer(
 app.command("list")(list_command)
 app.command("tune")(tune_command)
 app.command("minimize")(minimize_command)
+app.command("evaluate")(evaluate_command)
+app.command("check")(check_command)
 app.command("compare")(compare_command)
 app.command("report")(report_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"spsa-gym {metadata.version('spsa-gym')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

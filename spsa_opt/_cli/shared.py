@@ -16,11 +16,18 @@ Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the env. May be repeated.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Cores to use, or -1 for all; by default one.")]
+Runs = Annotated[
+    int | None, typer.Option(metavar="N", help="Runs to score on; by default 32, or 10 after few episodes.")
+]
+ENV = "A Gymnasium id, such as spsa/ABR-v0, or my_env:MyEnv-v0 for one that my_env.py registers."
+SHOWN = 24  # parameters
 BUDGET = "Env steps for one run, over all its parallel simulations; 3e5 will do."
 
 
 def format_theta(params: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.4g}" for name, value in params.items())
+    shown = [f"{name} = {value:.4g}" for name, value in list(params.items())[:SHOWN]]
+    return ", ".join(shown) + (f" and {len(params) - SHOWN:,} more" if len(params) > SHOWN else "")
 
 
 def print_json(content: dict[str, Any]) -> None:

@@ -1,62 +1,121 @@
 """`spsa tune`."""
 
+import csv
+import io
+import json
 import sys
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
+from .. import _files
 from .._checks import count
-from .._evaluate import evaluate
+from .._csv import inert
+from .._policies.choice import search_box
+from .._policies.controller import Controller, member_of
 from .._run.loop import INTERRUPTED
-from .._simulators.source import make_env
+from .._run.result import Result
 from .._tune import tune
-from .shared import BUDGET, Json, Settings, format_theta, pairs, parse_value, print_json, progress_bar
+from .._workers import worker_count
+from ..protocols import ExportingPolicy
+from .scoring import print_score, score_controllers
+from .shared import (
+    BUDGET,
+    ENV,
+    Json,
+    Runs,
+    Settings,
+    Workers,
+    format_theta,
+    pairs,
+    parse_value,
+    print_json,
+    progress_bar,
+)
+
+REPORTED = ("method", "policy", "x", "params", "fun", "nfev", "nit", "success", "message", "limits", "feasible")
 
 
 def tune_command(
-    env: Annotated[str, typer.Argument(help="A Gymnasium id, such as spsa/ABR-v0.")],
+    env: Annotated[str, typer.Argument(help=ENV)],
     budget: Annotated[float, typer.Option(help=BUDGET, metavar="N")] = 300_000,
-    method: Annotated[str, typer.Option(help="See `spsa list`.")] = "auto",
-    seed: int = 0,
+    policy: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="One of the env's own (see `spsa list`), linear, mlp, or auto for the best."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the controller, the history and a plot in this folder.")
+    ] = None,
     settings: Settings = None,
+    workers: Workers = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="The optimizer; see `spsa list`.")] = "auto",
     options: Annotated[
         list[str] | None,
         typer.Option("--option", metavar="KEY=VALUE", help="An option of the method, such as delta=0.12."),
     ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
     x0: Annotated[str | None, typer.Option(metavar="A,B,...", help="The θ to start from.")] = None,
-    checkpoint: Annotated[Path | None, typer.Option(help="Save here, and continue from here.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Save a convergence plot here.")] = None,
+    runs: Runs = None,
+    checkpoint: Annotated[Path | None, typer.Option(metavar="FILE", help="Save here, and continue from here.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a convergence plot here.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Tune an environment's policy, then score it on fresh seeds."""
-    made, steps, start = make_env(env, pairs(settings)), count("budget", budget), x0 and parse_value(x0)
+    """Tune an environment's policy, then score it and its start on fresh seeds."""
+    steps, given, runs = count("budget", budget), pairs(settings), runs if runs is None else count("runs", runs, 2)
     if plot is not None and (plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir()):
         raise ValueError(f"--plot needs a .png, .svg or .pdf file in a folder that exists, got {str(plot)!r}")
+    if out is not None:
+        if out.is_file():
+            raise ValueError(f"--out needs a folder, and {out} is a file")
+        out.mkdir(parents=True, exist_ok=True)
+    keywords: dict[str, Any] = {"method": method, "seed": seed, "x0": x0 and parse_value(x0), "checkpoint": checkpoint}
+    keywords |= {"policy": policy, "workers": workers} | pairs(options)
     with progress_bar(f"tuning {env}") as show:
         callback = (lambda result: show(result.nfev, steps)) if sys.stderr.isatty() else None
-        keywords: dict[str, Any]
-        keywords = {"method": method, "seed": seed, "x0": start, "checkpoint": checkpoint, "callback": callback}
-        keywords |= pairs(options)
-        result = tune(made, budget=steps, **keywords)
+        result = tune(env, settings=given, budget=steps, callback=callback, **keywords)
     if plot is not None:
         result.plot(plot)
-    report = {key: result[key] for key in ("method", "x", "params", "fun", "nfev", "nit", "success", "message")}
-    for key, x in (("cost", result.x), ("start_cost", result.history["x"][0])) if result.status != INTERRUPTED else ():
-        score = evaluate(made, x, seed=seed, policy=keywords.get("policy"), episodic=keywords.get("episodic"))
-        report[key] = {"mean": score.mean, "interval": score.interval}
+    report = {"env": env} | {key: result[key] for key in REPORTED if key in result}
+    report["improvement"] = {"mean": result.improvement.mean, "interval": result.improvement.interval}
+    saved = [] if out is None else _save(result, out)
+    if not as_json:
+        print(f"{result.method} on {env}, policy {result.policy}: {result.nfev:,} env steps, {result.nit:,} iterations")
+        print(f"{result.message}\nθ: {format_theta(result.params)}", flush=True)
+    if result.status != INTERRUPTED:
+        controllers = {"start_cost": _start(result), "cost": result.controller}
+        scoring: dict[str, Any] = {"seed": seed, "runs": runs, "workers": worker_count(workers), "budget": steps}
+        report |= score_controllers(env, given, controllers, episodic=member_of(result.controller).episodic, **scoring)
+        for label, key in () if as_json else (("cost before", "start_cost"), ("cost after", "cost")):
+            print_score(label, report[key])
+    if out is not None:
+        _files.write_atomically(out / "result.json", json.dumps(_files.plain(report), indent=1).encode())
     if as_json:
-        print_json({"env": env, **report})
-    else:
-        print(f"{result.method} on {env}: {result.nfev:,} env steps, {result.nit:,} iterations; {result.message}")
-        print(f"θ: {format_theta(result.params)}")
-        for label, key in (
-            (("cost before", "start_cost"), ("cost after", "cost")) if result.status != INTERRUPTED else ()
-        ):
-            print(
-                "{}: {:.4g} (95% interval {:.4g} to {:.4g})".format(
-                    label, report[key]["mean"], *report[key]["interval"]
-                )
-            )
+        print_json(report | {"files": saved})
+    elif saved:
+        print(f"Saved {', '.join(map(str, saved))}")
     if result.status == INTERRUPTED:
         raise typer.Exit(130)
+
+
+def _start(result: Result) -> Controller:
+    member = member_of(result.controller)
+    box = search_box(member.choice.policy, result.history["x"][0], bounded=False)
+    return Controller(member.at(box.presented(box.start), box.named(box.start)))
+
+
+def _save(result: Result, out: Path) -> list[Path]:
+    paths = [out / name for name in ("controller.json", "history.csv", "convergence.png")]
+    result.controller.save(paths[0])
+    text, history = io.StringIO(), result.history
+    rows = csv.writer(text)
+    rows.writerow(["steps", "seconds", "cost", *map(inert, map(str, result.params))])
+    for spent, seconds, cost, x in zip(
+        *(history[key].tolist() for key in ("nfev", "seconds", "fun", "x")), strict=True
+    ):
+        rows.writerow([spent, f"{seconds:.4g}", "" if np.isnan(cost) else cost, *x])
+    _files.write_atomically(paths[1], text.getvalue().encode())
+    result.plot(paths[2])
+    policy = member_of(result.controller).choice.policy
+    return paths + list(policy.export(result.x, out) if isinstance(policy, ExportingPolicy) else [])

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._checks import unknown
 from .._files import plain
 from .._parameters.box import Box
+from .._parameters.constraints import Constraints
 from ..protocols import Bounds, Point, Policy, Selection
 from .generic import LinearPolicy, MLPPolicy
 from .network import HasSpaces
@@ -67,19 +69,21 @@ def search_box(
     bounds: "Bounds | None" = None,
     integers: Selection | None = None,
     *,
+    log: Selection | None = None,
+    constraints: "Constraints | None" = None,
     bounded: bool = True,
 ) -> Box:
     """Unless it is to be `bounded`, the policy's own space is left out."""
     initial, names, space = (getattr(policy, member, None) for member in ("initial", "names", "space"))
     if x0 is None and initial is None:
         raise ValueError("a policy of your own needs x0, the θ to start from")
-    start: object = initial if x0 is None else x0
-    edges: object = space if bounds is None and bounded else bounds
+    start: Any = initial if x0 is None else x0
+    edges: Any = space if bounds is None and bounded else bounds
     if names is not None and isinstance(x0, Mapping):
         start = by_name("x0", x0, dict(zip(names, [None] * len(names) if initial is None else initial, strict=True)))
     if space is not None and names is not None and isinstance(bounds, Mapping):
         edges = by_name("bounds", bounds, dict(zip(names, zip(space.low, space.high, strict=True), strict=True)))
-    return Box(start, edges, integers, names)
+    return Box(start, edges, integers, names, log, constraints)
 
 
 def by_name(what: str, given: Mapping[str, object], defaults: Mapping[str, object]) -> list[object]:

@@ -1,5 +1,6 @@
 """A policy with its θ, and all else that it needs to act alone."""
 
+import dataclasses
 import json
 import os
 from collections.abc import Mapping
@@ -32,6 +33,10 @@ class Member:
     settings: Settings = field(default_factory=dict)
     normalization: Normalization = field(default_factory=list)
     description: Mapping[str, object] | None = None  # of a `PortablePolicy`
+    episodic: bool | None = None
+
+    def at(self, theta: Point, params: Mapping[str, object]) -> "Member":
+        return dataclasses.replace(self, theta=theta, params=params)
 
     def bound(self) -> Act:
         """A function of the observation as the policy saw it, which is after any normalisation."""
@@ -111,6 +116,7 @@ class Controller:
             **_files.stamp("controller"),
             "env": member.env,
             "settings": member.settings,
+            "episodic": member.episodic,
             "policy": about,
             "theta": member.params,
             "normalization": [{"mean": mean, "deviation": deviation} for mean, deviation in member.normalization],

@@ -13,10 +13,11 @@ class Moments(Stateful):
         self.mean, self.variance = np.zeros((2, size))
 
     @classmethod
-    def of(cls, rows: np.ndarray) -> "Moments":
+    def of(cls, rows: np.ndarray, steps: int) -> "Moments":
+        """From a sample of the observations in so many steps."""
         found, rows = cls(rows.shape[1]), rows[np.isfinite(rows).all(axis=1)].astype(np.float64)
         if len(rows):
-            found.count, found.mean, found.variance = float(len(rows)), rows.mean(axis=0), rows.var(axis=0)
+            found.count, found.mean, found.variance = float(steps), rows.mean(axis=0), rows.var(axis=0)
         return found
 
     def add(self, other: "Moments") -> None:

@@ -105,7 +105,7 @@ class Lockstep(Simulator):
         seen, stride = [], WATCH_STRIDE + 2 * (steps // 1000)
         for step in range(steps):
             if self.watch and step % stride == 0:
-                seen.append(obs.reshape(len(obs), -1)[running])
+                seen.append(np.where(running[:, None], obs.reshape(len(obs), -1), np.nan))
             obs, rewards, terminated, truncated, _ = envs.step(act(obs))
             if not self.episodic:
                 totals -= rewards if step >= warmup else 0.0
@@ -117,9 +117,7 @@ class Lockstep(Simulator):
                 break
         if not self.episodic:
             totals, taken = totals / (steps - warmup), taken + steps
-        moments = [Moments.of(np.concatenate(seen))] if seen else []
-        for each in moments:
-            each.count = float(taken.sum() * bool(each.count))
+        moments = [Moments.of(rows, n) for rows, n in zip(np.stack(seen, axis=1), taken, strict=True)] if seen else []
         return Runs(totals[:, None], taken, moments)
 
     def close(self) -> None:

@@ -12,7 +12,8 @@ from .system import System
 def given_settings(system: System) -> dict[str, object]:
     """Only those that were given, so that a setting added later changes nothing."""
     core = system.env.unwrapped
-    given = {**(core.spec.kwargs if core.spec else {}), **system.source.settings} or getattr(core, "given_settings", {})
+    given = {**(core.spec.kwargs if core.spec else {}), **system.source.settings}
+    given = given or system.offers.identity.get("given_settings", {})
     return {key: value for key, value in given.items() if key != "render_mode"}
 
 
@@ -27,6 +28,7 @@ def describe(system: System) -> dict[str, Any]:
             "time_limit": system.offers.time_limit,
             "episodic": system.timing.episodic,
             "policy": system.policy_name if isinstance(asked, str) else asked,
+            **{key: value for key, value in system.offers.identity.items() if key == "fingerprint"},
         }
     )
 

@@ -35,6 +35,8 @@ class Offers:
     baselines: Callable[[], Mapping[str, Act]]
     optima: Callable[[], Mapping[str, float]]
     behaviour: Callable[[np.ndarray, np.ndarray], tuple[str, np.ndarray, str, np.ndarray]] | None
+    measures: bool
+    identity: Mapping[str, Any]  # `given_settings` and `fingerprint`, if it has them
     withheld: Mapping[str, str]
 
 
@@ -93,6 +95,8 @@ def find_offers(env: Env, from_id: bool) -> Offers:
         baselines=core.baselines if callable(getattr(core, "baselines", None)) else dict,
         optima=core.optima if holds("optima", "step", "reset") else dict,
         behaviour=core.behaviour if holds("behaviour") else None,
+        measures=callable(getattr(core, "measures", None)),
+        identity={name: getattr(core, name) for name in ("given_settings", "fingerprint") if hasattr(core, name)},
         withheld=withheld,
     )
 

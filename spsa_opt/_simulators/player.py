@@ -29,6 +29,7 @@ class Task:
     selector: Mapping[str, str] | None = None  # the keywords for `rollout`, if that is to be used
     keys: tuple[str, ...] = ()  # of `info`, to report
     watch: bool = False  # whether to report the observations' moments
+    measured: bool = False  # whether to report the env's `measures` after each run
 
 
 @dataclass
@@ -95,9 +96,7 @@ class Player:
                 if terminated or self.inner_limit is None or not self._past_limit(n + 1, self.inner_limit):
                     obs, self.elapsed = self.env.reset()[0], -n - 1
         self.obs, self.elapsed = obs, self.elapsed + len(rewards)
-        moments = Moments.of(np.array(seen)) if seen else None
-        if moments is not None:
-            moments.count = float(len(rewards) * bool(moments.count))
+        moments = Moments.of(np.array(seen), len(rewards)) if seen else None
         return Played(-np.array(rewards), np.array(reported).reshape(len(reported), len(keys)), moments)
 
     def _past_limit(self, steps: int, limit: int) -> bool:

@@ -29,33 +29,41 @@ def for_policy(
     workers: int = 1,
     keys: tuple[str, ...] = (),
     watch: bool = False,
+    measured: bool = False,
     live: bool = False,
 ) -> Simulator:
-    """`keys` and `watch` are as in `Task`. `live` says that `advance` will be used."""
+    """`keys`, `watch` and `measured` are as in `Task`. `live` says that `advance` will be used."""
     offers, episodic = system.offers, system.timing.episodic
     selector = offers.selectors.get(choice.name) if choice.kind == "env" and not keys else None
-    if selector is not None and executor is None:
+    if selector is not None and executor is None and not measured:
         first = offers.batch(1)
         if first is not None and accepts(first.rollout, selector):
             return Batched(first, offers.batch, selector, episodic, workers)
-    together = offers.vector and choice.kind == "generic" and not (keys or live or executor) and _has_arrays(system)
+    together = (
+        offers.vector
+        and choice.kind == "generic"
+        and not (keys or measured or live or executor)
+        and _has_arrays(system)
+    )
     if together and isinstance(choice.policy, GenericPolicy):
         vector = functools.partial(system.vector, time_limit=False)
         return Lockstep(vector, choice.policy.network.bind_rows, episodic, watch)
     if selector is not None and not (offers.rolls_out and accepts(system.env.unwrapped.rollout, selector)):  # type: ignore[attr-defined]
         selector = None
-    task = Task(choice.name if choice.kind == "env" else choice.policy, episodic, present, selector, keys, watch)
+    task = Task(
+        choice.name if choice.kind == "env" else choice.policy, episodic, present, selector, keys, watch, measured
+    )
     if executor is not None:
         return Spread(system, task, executor)
     return Serial(system, task) if workers == 1 or live else Spread(system, task, process_pool(workers), workers)
 
 
-def for_controller(system: System, controller: Act, workers: int = 1) -> Simulator:
+def for_controller(system: System, controller: Act, workers: int = 1, measured: bool = False) -> Simulator:
     """Its runs ignore their θ. A controller with `act_on_batch` is stepped in lockstep where copies can live."""
     episodic, on_batch = system.timing.episodic, getattr(controller, "act_on_batch", None)
     if on_batch is not None and system.why_no_copies is None:
         return Lockstep(functools.partial(system.vector, time_limit=episodic), lambda _: on_batch, episodic)
-    task = Task(as_policy(controller, system.env.action_space), episodic)
+    task = Task(as_policy(controller, system.env.action_space), episodic, measured=measured)
     return Serial(system, task) if workers == 1 else Spread(system, task, process_pool(workers), workers)
 
 

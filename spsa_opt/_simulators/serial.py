@@ -26,12 +26,17 @@ def run_each(player: Player, thetas: np.ndarray, seeds: Sequence[int], steps: in
             counted = slice(max(0, warmup - begun), None)
             runs.values[i, 0] += played.costs[counted].sum()
             runs.steps[i] += len(played.costs)
-            runs.moments += [] if played.moments is None else [played.moments]
+            if played.moments is not None and begun:
+                runs.moments[-1].add(played.moments)
+            elif played.moments is not None:
+                runs.moments.append(played.moments)
             if task.keys:
                 runs.values[i, 1:] += np.nansum(played.reported[counted], axis=0)
                 reports += np.count_nonzero(~np.isnan(played.reported[counted]), axis=0)
         if task.keys:
             runs.values[i, 1:] /= np.where(reports, reports, np.nan)
+        if task.measured:
+            runs.measures.append(player.env.unwrapped.measures())  # type: ignore[attr-defined]
     if not task.episodic:
         runs.values[:, 0] /= steps - warmup
     return runs

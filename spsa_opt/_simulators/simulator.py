@@ -16,7 +16,8 @@ class Runs:
 
     values: np.ndarray
     steps: np.ndarray
-    moments: list[Moments] = field(default_factory=list)
+    moments: list[Moments] = field(default_factory=list)  # one a run, if watched
+    measures: list[Mapping[str, object]] = field(default_factory=list)
 
     @property
     def costs(self) -> np.ndarray:
@@ -27,7 +28,7 @@ class Runs:
         if len(parts) == 1:
             return parts[0]
         values, steps = np.concatenate([p.values for p in parts]), np.concatenate([p.steps for p in parts])
-        return cls(values, steps, [moments for part in parts for moments in part.moments])
+        return cls(values, steps, [m for p in parts for m in p.moments], [m for p in parts for m in p.measures])
 
 
 class Simulator:

@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import sys
+import warnings
 from typing import Any, Self
 
 import gymnasium as gym
@@ -38,7 +39,9 @@ def make_env(env: EnvLike, settings: Settings | None = None) -> Env:
         registered_spec(name)
         look_in(os.curdir, name)
         try:
-            return gym.make(env, **(settings or {}))
+            with warnings.catch_warnings():  # a -v0 of ours is the paper's system, and never out of date
+                warnings.filterwarnings("ignore", ".*spsa/.* is out of date")
+                return gym.make(env, **(settings or {}))
         except gym.error.UnregisteredEnv as error:
             ours = ", ".join(name for name in gym.registry if name.startswith("spsa/"))
             raise ValueError(f"unknown environment {name!r}. {error} This package has {ours}.") from None

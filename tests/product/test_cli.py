@@ -3,9 +3,11 @@ import os
 import pty
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
 from helpers import ABR, ARX, IDS, SPSA, run
+from PIL import Image
 
 import spsa_opt
 from spsa_opt._cli import main
@@ -25,8 +27,8 @@ def spsa(monkeypatch, capsys):
 
 def test_list(spsa):
     listed = json.loads(spsa("list", "--json")[1])
-    assert list(listed["environments"]) == IDS and tuple(listed["methods"]) == spsa_opt.METHODS
-    assert "max-pressure" in spsa("list")[1]
+    assert list(listed["environments"])[:4] == IDS and tuple(listed["methods"]) == spsa_opt.METHODS
+    assert "max-pressure" in spsa("list")[1] and "score" in listed["environments"]["spsa/Sumo-v0"]["policies"]
 
 
 def test_tune_with_settings_and_options(spsa, tmp_path):
@@ -82,3 +84,29 @@ def test_help_and_import_load_nothing_heavy():
     imports = run(sys.executable, "-X", "importtime", *SPSA[1:], "--help").stderr
     loaded = {line.split("|")[-1].strip() for line in imports.splitlines()}
     assert "spsa_opt" in loaded and not loaded & {"torch", "matplotlib", "numba", "distributed", "spsa_envs"}
+
+
+def test_version(spsa):
+    assert spsa("--version")[:2] == (0, f"spsa-gym {metadata.version('spsa-gym')}\n")
+
+
+def test_tune_to_a_folder_then_evaluate(spsa, tmp_path):
+    code, out, _ = spsa("tune", ABR, "--policy=auto", "--set=target=6", "--budget=2e4", "--runs=2", "--out", tmp_path)
+    assert code == 0 and "policy feedback" in out and "beats the start" in out and "mean queue" in out
+    tuned = json.loads((tmp_path / "result.json").read_text())
+    last = (tmp_path / "history.csv").read_text().splitlines()[-1].split(",")
+    assert list(map(float, last[3:])) == tuned["x"] and (tmp_path / "convergence.png").exists()
+    for arguments in ([tmp_path], [ABR, tmp_path / "controller.json"]):
+        assert json.loads(spsa("evaluate", *arguments, "--runs=2", "--json")[1])["cost"] == tuned["cost"]
+    code, _, err = spsa("evaluate", tmp_path, ARX)
+    assert code == 2 and "observation space" in err
+    for name in ("v.gif", "v.mp4"):
+        assert spsa("evaluate", tmp_path, "--runs=2", "--untuned", "--frames=2", "--video", tmp_path / name)[0] == 0
+    with Image.open(tmp_path / "v.gif") as video:
+        assert video.n_frames == 2 and video.width > 2 * video.height
+    assert b"ftyp" in (tmp_path / "v.mp4").read_bytes()[:12]
+
+
+def test_check(spsa):
+    code, out, _ = spsa("check", ARX)
+    assert code == 0 and "batched rollouts" in out

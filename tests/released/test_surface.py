@@ -23,7 +23,8 @@ def test_names_signatures_and_flags(release):
     assert sorted(release["names"].keys() - now.keys()) == []
     for name, then in release["names"].items():
         if then is not None:
-            assert [p for p in then if p not in now[name]] == [], name
+            kinds = [p[:2] for p in now[name]]  # a parameter that was required may gain a default
+            assert [p for p in then if p not in now[name] and not (p[2] is None and p[:2] in kinds)] == [], name
             assert positional(now[name])[: len(positional(then))] == positional(then), name
             assert [p for p in now[name] if p not in then and p[2] is None and not p[1].startswith("VAR")] == [], name
 

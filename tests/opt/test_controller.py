@@ -1,0 +1,149 @@
+import json
+import pickle
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import spaces
+from helpers import ABR, ARX, run
+from stable_baselines3.common.evaluation import evaluate_policy
+
+from spsa_opt import LinearPolicy, evaluate, load_controller, tune
+
+CASES = [
+    ("CartPole-v1", "linear"),
+    ("Pendulum-v1", "mlp"),
+    (ABR, "feedback"),
+    (ARX, "free"),
+    ("spsa/Traffic-v1", "score"),
+]
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder, found = tmp_path_factory.mktemp("controllers"), {}
+    for env_id, policy in CASES:
+        result = tune(env_id, policy=policy, budget=16_000, seed=0)
+        result.controller.save(folder / f"{policy}.json")
+        found[policy] = env_id, result, folder / f"{policy}.json"
+    return found
+
+
+def test_a_saved_controller_acts_alike_without_numba_or_torch(saved):
+    cases, wanted = [], []
+    for env_id, result, path in saved.values():
+        env, seen = gym.make(env_id), []
+        obs, _ = env.reset(seed=0)
+        for _ in range(8):
+            seen.append(obs.tolist())
+            wanted.append(np.asarray(action := result.controller(obs)).tolist())
+            obs = env.step(action)[0]
+        cases.append((str(path), seen))
+    script = f"""
+import sys; sys.modules.update(numba=None, torch=None)
+import numpy as np, spsa_opt
+print([np.asarray(spsa_opt.load_controller(p)(np.float32(obs))).tolist() for p, seen in {cases} for obs in seen])"""
+    assert json.loads(run(sys.executable, "-c", script).stdout) == wanted
+
+
+@pytest.mark.parametrize("policy", [policy for _, policy in CASES])
+def test_every_way_of_scoring_agrees(saved, policy):
+    env_id, result, path = saved[policy]
+    runs, loaded = {"seed": 0, "runs": 2, "steps": 100}, load_controller(path, env_id)
+    wanted = evaluate(env_id, result.x, policy=policy, **runs).costs
+    for controller in (
+        result.controller,
+        loaded,
+        lambda obs: loaded(obs),
+        pickle.loads(pickle.dumps(result.controller)),
+    ):
+        assert evaluate(env_id, controller, **runs).costs == pytest.approx(wanted)
+    assert json.loads(path.read_text())["theta"] == result.params == loaded.params
+
+
+@pytest.mark.filterwarnings("ignore:Evaluation environment")
+def test_sb3_takes_it(saved):
+    controller = saved["linear"][1].controller
+    assert evaluate_policy(controller, gym.make("CartPole-v1"), 2)[0] > 200
+    batch = np.random.default_rng(0).normal(size=(20, 4))
+    assert controller.predict(batch)[0].tolist() == [controller.predict(obs)[0] for obs in batch]
+
+
+def test_other_spaces_are_refused(saved):
+    with pytest.raises(ValueError, match="tuned on CartPole-v1 for the observation space"):
+        load_controller(saved["linear"][2], "Acrobot-v1")
+    with pytest.raises(ValueError, match="observation space"):
+        evaluate(ABR, saved["feedback"][1].controller, settings={"feedback_delay": 4})
+
+
+def test_a_function_of_ones_own(tmp_path):
+    def push(theta, obs):
+        return int(theta["w"] @ obs > theta["k"])
+
+    result = tune("CartPole-v1", policy=push, x0={"w": np.zeros(4), "k": 0}, budget=3000, seed=0)
+    result.controller.save(tmp_path / "c.json")
+    with pytest.raises(ValueError, match="pass that function as policy="):
+        load_controller(tmp_path / "c.json")
+    loaded, batch = load_controller(tmp_path / "c.json", policy=push), np.random.default_rng(0).normal(size=(20, 4))
+    assert [loaded(obs) for obs in batch] == [push(result.params, obs) for obs in batch]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 99', "upgrade"),
+        ('"w0_1"', '"w0_9"', "lacks 'w0_1'"),
+        ('"b0": ', '"b0": NaN, "b1": ', "b0 must be a finite number"),
+        ('"hidden": 0', '"hidden": 1e9', "hidden"),
+        ('"shape": [4]', '"shape": [100000, 100000]', "entries"),
+        ('"action_space"', '"actions"', "damaged"),
+        ("{", "", "damaged"),
+    ],
+)
+def test_a_damaged_file(saved, tmp_path, old, new, message):
+    (tmp_path / "c.json").write_text(saved["linear"][2].read_text().replace(old, new))
+    with pytest.raises(ValueError, match=message):
+        load_controller(tmp_path / "c.json")
+
+
+class Matching(gym.Env):
+    """Every part of the action should follow the sign of the one input that varies."""
+
+    observation_space = spaces.Dict({"kelvin": spaces.Box(273, 313), "rest": spaces.Tuple([spaces.Discrete(2)])})
+    action_space = spaces.Dict(
+        {
+            "choices": spaces.MultiDiscrete([2, 3], start=[0, 5]),
+            "more": spaces.Tuple([spaces.MultiBinary(2), spaces.Discrete(3, start=-1), spaces.Box(0, 2, ())]),
+        }
+    )
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.warm = self.np_random.random() < 0.5
+        return {"kelvin": np.float32([294 if self.warm else 292]), "rest": (1,)}, {}
+
+    def step(self, action):
+        assert self.action_space.contains(action)
+        wanted = [1, 7, 1, 0, 1, 2] if self.warm else [0, 5, 0, 1, -1, 0]
+        return (
+            self.reset()[0],
+            -np.abs(np.hstack([action["choices"], *action["more"]]) - wanted).sum(),
+            False,
+            False,
+            {},
+        )
+
+
+def test_linear_scores_become_actions_of_every_kind():
+    policy = LinearPolicy(Matching())
+    offsets = [1, 0, 2, 1, -1, 1, 3, 0, 0, 4]  # a sign; three scores; two signs; three scores; one of 4√(3 + 1)
+    theta = np.column_stack([np.zeros((10, 3)), offsets]).ravel()
+    action = policy(theta, Matching().reset(seed=0)[0])
+    assert np.hstack([action["choices"], *action["more"]]).tolist() == [1, 6, 0, 1, -1, 1.5]
+
+
+def test_nested_spaces_in_odd_units_are_learned_and_saved(tmp_path):
+    env = gym.wrappers.TimeLimit(Matching(), 10)
+    tune(env, budget=30_000, seed=0).controller.save(tmp_path / "c.json")
+    assert evaluate(env, load_controller(tmp_path / "c.json", env), seed=0).mean < 1  # from 45
