@@ -122,7 +122,7 @@ class _Checker:
             return
         with contextlib.closing(other):
             if independence.interfere(self.env, other, self.steps)[0]:
-                yield f"{independence.SHARED}: keep shared state on the instance, or use only method 'auto' and workers="
+                yield f"{independence.SHARED}: keep the state on the instance, or use method 'auto' with no threads"
 
     def _thetas(self, name: str) -> np.ndarray:
         """The start, and a point well away from it."""

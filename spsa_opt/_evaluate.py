@@ -11,7 +11,7 @@ from ._checks import count
 from ._files import plain
 from ._parameters.box import Box
 from ._policies.choice import Choice, search_box
-from ._policies.controller import Controller, Member, member_of
+from ._policies.controller import Controller, Member, member_of, require_fit
 from ._run.score import Score, score
 from ._seeds import scoring_seeds
 from ._simulators import routes
@@ -55,7 +55,7 @@ def evaluate(
 
 
 class Scorer:
-    """`wide` is as in `scoring_seeds`. If `measured`, `measures` holds the means of the env's own for the last score."""
+    """`wide` is as in `scoring_seeds`. If `measured`, `measures` has the env's own for the last score."""
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class Scorer:
         return controller
 
     def _require_fit(self, member: Member) -> None:
-        member.require_fit(self.system.env)
+        require_fit(member.spaces, self.system.env, member.env, bool(member.normalization))
         if self.system.normalization and len(self.system.normalization) != len(member.normalization):
             raise ValueError(
                 "this controller was not tuned under the env's NormalizeObservation; leave that wrapper out"

@@ -12,7 +12,7 @@ from gymnasium.envs.registration import load_env_creator
 from . import _files
 from ._checks import count
 from ._policies.choice import Choice
-from ._policies.controller import Controller, Member
+from ._policies.controller import Controller, Member, require_fit
 from ._policies.generic import LinearPolicy, MLPPolicy
 from ._policies.network import Spaces
 from ._policies.outline import space_of
@@ -47,8 +47,6 @@ def load_controller(
             raise ValueError(f"{path} is damaged ({type(error).__name__}: {error}); save it again") from None
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
-        if made is not None:
-            member.require_fit(made)
     return Controller(member)
 
 
@@ -70,6 +68,8 @@ def tuned_on(path: Path) -> tuple[str | None, Settings]:
 def _member(stored: Mapping[str, Any], env: Env | None, given: Policy | None) -> Member:
     about, params = stored["policy"], stored["theta"]
     spaces = Spaces(space_of(stored["observation_space"]), space_of(stored["action_space"]))
+    if env is not None:
+        require_fit(spaces, env, stored["env"], bool(stored["normalization"]))
     policy = given or _policy(about, stored["env"], spaces, env)
     for name, value in params.items():
         numbers = np.asarray(value)

@@ -46,15 +46,20 @@ class Member:
             return lambda obs: act(flatten(obs))
         return lambda obs: policy(theta, obs)
 
-    def require_fit(self, env: HasSpaces) -> None:
-        for side in ("observation", "action"):
-            mine, theirs = (getattr(each, f"{side}_space") for each in (self.spaces, env))
-            ignored = {"dtype", "low", "high"} if side == "observation" and self.normalization else {"dtype"}
-            if without(outline(mine), ignored) != without(outline(theirs), ignored):
-                raise ValueError(
-                    f"this controller was tuned{f' on {self.env}' if self.env else ''} for the {side} space {mine}, "
-                    f"but the env has {theirs}; give the env the same settings and wrappers, or tune it afresh"
-                )
+
+def require_fit(tuned: HasSpaces, env: HasSpaces, tuned_on: str | None, normalized: bool) -> None:
+    for side in ("observation", "action"):
+        mine, theirs = (getattr(each, f"{side}_space") for each in (tuned, env))
+        ignored = {"dtype", "low", "high"} if side == "observation" and normalized else {"dtype"}
+        if without(outline(mine), ignored) != without(outline(theirs), ignored):
+            raise ValueError(
+                f"this controller was tuned{f' on {tuned_on}' if tuned_on else ''} for the {side} space "
+                f"{_brief(mine)}, but the env has {_brief(theirs)}; give the env the same settings and wrappers"
+            )
+
+
+def _brief(space: spaces.Space[object]) -> str:
+    return " ".join(str(space).split()) if len(str(space)) < 200 else f"{type(space).__name__} of shape {space.shape}"
 
 
 class Controller:

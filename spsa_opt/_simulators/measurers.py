@@ -70,7 +70,7 @@ class EpisodeMeasurer(EnvMeasurer):
     @property
     def horizon(self) -> int:
         """With no limit, one endless episode must not take the whole budget."""
-        allowed = max(4 * self.longest, self.budget // 20) if self.longest else self.budget // 2
+        allowed = max(4 * self.longest, self.budget // 20) if self.longest or self.cuts else self.budget // 2
         return self.timing.limit or min(LONGEST_EPISODE, max(LEAST_CUT, allowed))
 
     def affordable(self) -> int:
@@ -79,6 +79,8 @@ class EpisodeMeasurer(EnvMeasurer):
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
         runs = self._episodes(points.repeat(samples, axis=0), seeds().ravel().tolist(), self.limit)
         if len(runs.steps) < len(points) * samples:
+            if self.cuts and not self.longest and self.cuts == len(runs.steps):
+                raise ValueError(f"the budget ran out in the first iteration; {cut_note(self.cuts, self.horizon)}")
             raise OutOfBudget
         self.length = max(1.0, float(runs.steps.mean()))
         return self._shaped(runs, samples)

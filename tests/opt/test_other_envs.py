@@ -80,7 +80,9 @@ def test_a_cut_or_a_guess_is_said(monkeypatch):
     monkeypatch.setattr(timing, "LONGEST_EPISODE", 50)
     with pytest.warns(UserWarning, match="after 50 steps were cut.*TimeLimit"):
         assert evaluate(Dial(np.inf, 1), best, runs=2, episodic=True).mean == 50
-    assert "TimeLimit" in tune(Dial(np.inf), budget=50_000, episodic=True, **KNOB).message
+    assert "TimeLimit" in tune(Dial(np.inf), budget=200_000, episodic=True, **KNOB).message
+    with pytest.raises(ValueError, match="TimeLimit"):
+        tune(Dial(np.inf), budget=25_000, episodic=True, **KNOB)
     with pytest.warns(UserWarning, match="no episode ended.*episodic=True"):
         assert evaluate(Dial(np.inf, 1), best, runs=2, steps=10).mean == 1
     assert "episodic=True" in tune(Dial(np.inf), budget=2000, **KNOB).message
