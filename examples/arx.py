@@ -1,7 +1,8 @@
-"""Design the periodic input that best identifies an ARX model."""
+"""Design the input that best identifies an ARX model: periodic as in the paper, then with every sample free."""
 
 import spsa_opt
 
-result = spsa_opt.tune("spsa/ARX-v0", budget=500_000, seed=0)
-print("input:", result.x.round(2))
-print(spsa_opt.evaluate("spsa/ARX-v0", result.x, seed=1, runs=1000))
+for policy in ("periodic", "free"):
+    result = spsa_opt.tune("spsa/ARX-v0", policy=policy, budget=200_000, seed=0)
+    print(policy, "input:", result.x.round(2))
+    print(spsa_opt.evaluate("spsa/ARX-v0", result.controller, seed=1, runs=1000))

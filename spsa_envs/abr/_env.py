@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 SLICE_EVENTS = 16  # mean candidate events in a slice, at most
 TABLE = 80  # P(Poisson(16) ≥ 80) < 1e-28
 MOST_FEEDBACK = 1.5  # a gain of 1 corrects an error in one step, and from 2 on the error grows
+SHORT_TRIP = 10  # steps
 
 
 class ABREnv(SystemEnv):
@@ -129,7 +130,10 @@ class ABREnv(SystemEnv):
         low, high = s.rate_range
         fixed = rules.Feedback(low, high, *node, informative, s.in_flight)
         gains = ["queue_gain"] + ["in_flight_gain"] * (self._in_flight > 0) + ["background_gain"] * informative
-        units = np.array([s.service_rate / s.sources] + [1.0] * len(gains))
+        # Over a long round trip only small gains are of use, and a box that is mostly oscillation hides them.
+        round_trip = np.quantile(s.lags, 0.5, method="lower") / s.periods
+        gentle = (SHORT_TRIP / max(SHORT_TRIP, round_trip)) ** 1.5
+        units = np.array([s.service_rate / s.sources] + [gentle] * len(gains))
         return Policy(
             rules.FEEDBACK,
             fixed,

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from helpers import ABR, assert_mean, bare, mean_costs
 
+import spsa_opt
+
 PRINTED = [2.6, 1.7, 0.7, 0.3, 0.1]
 THREE_STATES = {
     "background_rates": (0, 0.2, 0.5),
@@ -129,6 +131,13 @@ def test_feedback_starts_where_the_levels_do_and_can_reach_the_best_policy():
     start = env.policies["feedback"].initial
     assert np.array_equal(env.rollout(start, 500, "feedback"), bare(ABR).rollout(env.policy.initial, 500))
     assert env.exact.cost([0.65, 1.1], "feedback") == pytest.approx(1.620, abs=2e-3)
+
+
+def test_feedback_is_tuned_to_the_open_loops_level_or_better_under_a_long_delay():
+    env = bare(ABR, feedback_delay=150)
+    theta = spsa_opt.tune(env, policy="feedback", budget=400_000, seed=0).x
+    costs = env.vectorized(20).rollout(np.tile(theta, (20, 1)), 20_000, range(20), "feedback")[0][:, 1000:].mean(axis=1)
+    assert costs.mean() < 1.05 * 6.565
 
 
 def test_simulated_feedback_agrees_with_the_solver():
