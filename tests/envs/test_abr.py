@@ -148,6 +148,22 @@ def test_simulated_feedback_agrees_with_the_solver():
     assert_mean(costs, env.exact.cost(theta, "feedback"))
 
 
+def test_the_observation_and_the_idle_share_follow_the_queue():
+    env = bare(ABR, target_range=(2, 8), feedback_interval=1, feedback_delay=2, **THREE_STATES)
+    assert env.reset(seed=0)[0] == pytest.approx([0, -5, 0, 0.1, 0.1])
+    seen = np.array([env.step(np.array([-0.65]))[0] for _ in range(3000)])
+    assert np.array_equal(seen[:, 1], np.minimum(seen[:, 0] - 5, env.observation_space.high[1]))
+    assert env.measures()["p_idle"] == np.mean(seen[:, 0] == 0) > 0
+    assert np.unique(seen[:, 2]) == pytest.approx([0, 0.2, 0.5])
+    assert not np.any((seen[:-1, 2] == 0) & (seen[1:, 2] == 0.5))  # a transition of probability 0
+
+
+@pytest.mark.parametrize(("queue", "level"), [(5, 0), (6, 1), (8, 1), (9, 2), (12, 2), (13, 3)])
+def test_a_target_in_theta_follows_equation_4_1(queue, level):
+    action = bare(ABR, target_range=(6, 12)).policy([*PRINTED[:4], 9.7], [queue, 0, 0])
+    assert np.interp(action, (-1, 1), (0.1, 3)) == pytest.approx(PRINTED[level], 1e-5)
+
+
 def test_rates_in_flight_are_observed_newest_first():
     env = bare(ABR, feedback_delay=(0, 4))
     env.step(np.array([1.0]))

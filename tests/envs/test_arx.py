@@ -58,3 +58,13 @@ def test_free_and_smooth_apply_the_inputs_that_theta_names(last):
         env.rollout(theta, last, name)
         expected = np.interp(np.arange(last), np.linspace(0, last - 1, size), theta)
         assert env.measures()["inputs"] == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_step_observes_the_factor_of_m_plus_i_and_pays_its_growth():
+    env = bare(ARX, power_weight=0)
+    steps = [env.step(np.array([u / 2])) for u in np.resize(OPTIMUM, 30)]
+    obs, found = steps[-1][0], env.measures()
+    ridged = np.eye(2) + found["information"]
+    assert obs[:3] == pytest.approx([30, *found["outputs"][:-3:-1]])
+    assert obs[3:] == pytest.approx(np.linalg.cholesky(ridged).T[np.triu_indices(2)], 1e-6)
+    assert sum(step[1] for step in steps) == pytest.approx(np.linalg.slogdet(ridged)[1])

@@ -4,6 +4,8 @@ import pytest
 from helpers import QUEUE, assert_mean, bare, mean_costs
 from scipy import stats
 
+from spsa_envs._shared.kernel import GAMMA
+
 THREE_NODES = {
     "arrival_rates": (0.5, 0, 0.2),
     "service_rates": (2, 1, 3),
@@ -56,6 +58,30 @@ def test_uniform_service_agrees_with_ciw():
         theirs.append(sum(np.mean([r.waiting_time for r in records if r.node == node]) for node in (1, 2)))
     ours = mean_costs(bare(QUEUE, service_rates=(1, 1.5)), [0.4, 0.4, 0.2, 0.2], 100_000)
     assert_mean(theirs, ours.mean(), slack=4 * stats.sem(ours))
+
+
+def test_each_new_theta_takes_effect_and_each_setting_has_its_own_target():
+    env = bare(QUEUE, shape="sum", target=(0.1, 0.2, 0.3, 0.4), service_rates=(1, 2))
+    for theta, stretch in [([0.1, 0.2, 0.3, 0.4], (1, 1)), ([0.1, 0.2, 0.3, 0.6], (1, 1.2)), ([0.5] * 4, (1.7, 1.3))]:
+        env.rollout(theta, 1)
+        assert env.measures()["load"] == pytest.approx(np.multiply(stretch, (0.65 / 2, 0.75 / 4)))
+
+
+def test_the_observation_counts_the_customers_at_each_node():
+    env = bare(QUEUE, service_rates=(0.5, 20))
+    seen = np.array([env.step(np.zeros(4))[0] for _ in range(500)])
+    assert seen[-1].sum() == env.measures()["in_network"] and seen[:, 0].max() > 3 > seen[:, 1].max()
+
+
+def test_routing_and_service_draw_on_streams_of_their_own():
+    # Then the order in which a node serves and routes, which θ changes, cannot shift either sequence.
+    env = bare(QUEUE)
+    before = env.get_state()["streams"]
+    env.rollout(env.policy.initial, 100)
+    state = env.get_state()
+    draws = ((state["streams"] - before) * np.uint64(pow(int(GAMMA), -1, 2**64))).reshape(2, 3)
+    present, served, entered, _ = state["counts"].T
+    assert draws.T.tolist() == [entered.tolist(), (served + (present > 0)).tolist(), served.tolist()]
 
 
 def test_presets():
