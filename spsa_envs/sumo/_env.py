@@ -15,7 +15,7 @@ from .._shared.policy import Policy
 from .._shared.rule import PlainPolicy
 from .._signals import policies
 from .._signals.classical import Controllers
-from ._network import Network, Step
+from ._network import Step
 from ._plan import PlanPolicy, ProgramAction, RunsPrograms, actuated
 from ._process import SumoProcess
 from ._settings import SumoSettings
@@ -62,7 +62,7 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         self.render_mode, self.given_settings = render_mode, settings
         self.settings = s = checks.build(SumoSettings, settings)
         self._process: SumoProcess | None = SumoProcess(s)
-        self._network: Network = self._process.call("network")
+        self._network = self._process.network
         self._junctions = junctions = self._network.junctions(s)
         self._controllers = Controllers(junctions, self._network.cycles(junctions))
         self.observation_space, self.action_space = junctions.observation_space(), junctions.action_space()
@@ -84,15 +84,17 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         self._programs: str | None = BY_ACTIONS
         self._obs, self._final = self._junctions.first_observation(), dict[str, float]()
 
-    def _call(self, method: str, *arguments: object) -> Any:
+    def _sumo(self) -> SumoProcess:
         if self._process is None or not self._process.usable:
             if self._begun:
                 self._forget()
                 raise gym.error.ResetNeeded("this episode's SUMO process is gone; call reset()")
-            self._process = SumoProcess(self.settings)
-            if self._process.call("network").digest != self._network.digest:
+            process = SumoProcess(self.settings)
+            if process.network.digest != self._network.digest:
+                process.close()
                 raise ValueError(f"the files of {str(self.settings.config)!r} have changed; make the env again")
-        return self._process.call(method, *arguments)
+            self._process = process
+        return self._process
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -110,7 +112,7 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         else:
             programs, phases = BY_ACTIONS, checked_actions(self.action_space, action, self.action_space.shape).tolist()
         self._run_under(programs)
-        step: Step = self._call("step", phases)
+        step: Step = self._sumo().call("step", phases)
         self._note(step)
         return self._obs.copy(), -step.delay, step.terminated, step.truncated, {}
 
@@ -124,15 +126,15 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         else:
             programs, deciding, theta = BY_ACTIONS, chosen, chosen.checked(theta)
         while len(costs) < steps and not self._over:
-            self._run_under(programs)
-            more, last = self._call("run", deciding, theta, steps - len(costs))
+            self._run_under(programs, deciding)
+            more, last = self._sumo().call("run", deciding, theta, steps - len(costs))
             costs += more
             self._note(last)
         return np.array(costs)
 
-    def _run_under(self, programs: str | None) -> None:
+    def _run_under(self, programs: str | None, policy: Policy | None = None) -> None:
         if not self._begun:  # SUMO loads here, since only the first action says which programs it needs
-            self._call("start", self._seed, programs)
+            self._sumo().start(self._seed or 0, programs, policy)
             self._begun, self._programs = True, programs
         elif programs != self._programs:
             raise ValueError("a signal program runs a whole episode: call reset() before changing to or from one")
@@ -140,9 +142,9 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
     def _note(self, step: Step) -> None:
         self._obs, self._over = np.frombuffer(step.obs, np.float32), step.terminated or step.truncated
         if self._over:
-            self._final = self._call("measures")
+            self._final = self._sumo().call("measures")
             if self.settings.output and not self.render_mode:
-                self._call("finish")
+                self._sumo().finish()
 
     def measures(self) -> dict[str, float]:
         """The performance measures since the last reset. "delay" is the mean delay of a trip, in seconds."""
@@ -160,8 +162,8 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
 
     def _look(self, method: str) -> Any:
         if not self._begun:  # SUMO still holds the episode before
-            self._call("start", self._seed, BY_ACTIONS)
-        return self._call(method)
+            self._sumo().start(self._seed or 0, BY_ACTIONS)
+        return self._sumo().call(method)
 
     def _require_reset(self, method: str) -> None:
         if self._seed is None:

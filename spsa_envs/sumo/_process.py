@@ -12,6 +12,8 @@ import weakref
 from pathlib import Path
 from typing import IO, Any
 
+from .._shared.policy import Policy
+from ._network import Network
 from ._settings import SumoSettings
 
 PATIENCE = 5.0  # seconds for the process to finish its files before it is killed
@@ -37,19 +39,31 @@ class SumoProcess:
             stdout=subprocess.PIPE,
             stderr=self._errors,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # a kill of our whole group then leaves it the time to tidy up
+            process_group=0 if os.name == "posix" else None,  # a kill of our whole group then leaves it the time to tidy up
         )
         assert child.stdin is not None and child.stdout is not None
         self._requests, self._replies = child.stdin, child.stdout
         folders: list[Path] = []
         self.close = weakref.finalize(self, _stop, child, self._errors, folders, self._owner)
         folders.append(self._exchange(b""))
-        self.call("open", settings)
+        self.network: Network = self.call("open", settings)
+        self._running = False
 
     @property
     def usable(self) -> bool:
         """Not so after a fork, where the pipes are the parent's."""
         return self.close.alive and self._owner == os.getpid()
+
+    def start(self, seed: int, programs: str | None, policy: Policy | None = None) -> None:
+        """Begin a `Simulation`. `policy` is one that it will be asked to run."""
+        self.finish()
+        self.call("start", seed, programs, policy)
+        self._running = True
+
+    def finish(self) -> None:
+        if self._running:
+            self._running = False
+            self.call("finish")
 
     def call(self, method: str, *arguments: object) -> Any:
         return self._exchange(pickle.dumps((method, arguments)))
@@ -86,6 +100,9 @@ def _stop(child: "subprocess.Popen[bytes]", errors: IO[bytes], folders: list[Pat
     try:
         child.wait(PATIENCE)
     except subprocess.TimeoutExpired:
+        child.terminate()  # it kills its episode, or is still loading
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            child.wait(1)
         child.kill()
         child.wait()
     for folder in folders:

@@ -1,6 +1,7 @@
 """Turns the user's configuration into one that writes nothing of theirs and leaves the signals to us."""
 
 import gzip
+import hashlib
 import math
 import os
 import re
@@ -30,8 +31,8 @@ class Scenario:
                 root.remove(topic)
         ElementTree.ElementTree(root).write(self._config, "utf-8")
         self._routes, self._additional = (self._files(root, name) for name in ("route-files", "additional-files"))
-        self._files_read = [*self._files(root, "net-file"), *self._routes, *self._additional]
-        self._unswitched: list[Path] | None = None
+        self._inputs = [*self._files(root, "net-file"), *self._routes, *self._additional]
+        self._unswitched = [_unswitched(path, folder / f"{k}.add.xml") for k, path in enumerate(self._additional)]
 
     def _files(self, root: ElementTree.Element, option: str) -> list[Path]:
         listed = (name for element in root.iter(option) for name in element.get("value", "").split(","))
@@ -61,38 +62,39 @@ class Scenario:
             options |= {"tripinfo-output": "tripinfo.xml"}
             options |= {f"tripinfo-output.write-{kind}": "true" for kind in ("unfinished", "undeparted")}
         if programs is not None:
-            files = self._without_timetables()
+            files = self._unswitched
             if programs:
                 files = [*files, self._folder / "programs.add.xml"]
                 files[-1].write_text(programs, "utf-8")
             options["additional-files"] = ",".join(map(str, files)) or None
         return [text for key, value in options.items() if value is not None for text in (f"--{key}", str(value))]
 
-    def _without_timetables(self) -> list[Path]:
-        """A WAUT switches programs by the clock, and would take a light from us with no yellow."""
-        if self._unswitched is None:
-            self._unswitched = list(self._additional)
-            for k, path in enumerate(self._additional):
-                with _opened(path) as file:
-                    if not any(b"wautJunction" in line for line in file):
-                        continue
-                    file.seek(0)
-                    root = ElementTree.parse(file).getroot()
-                for element in root.findall("wautJunction"):
-                    root.remove(element)
-                for element in root.iter("include"):
-                    element.set("href", str(path.parent / element.get("href", "")))
-                self._unswitched[k] = self._folder / f"unswitched{k}.add.xml"
-                ElementTree.ElementTree(root).write(self._unswitched[k], "utf-8")
-        return self._unswitched
-
-    def inputs(self) -> list[Path]:
-        return self._files_read
+    def digest(self) -> str:
+        digest = hashlib.sha256()
+        for path in self._inputs:
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        return digest.hexdigest()
 
     def latest_end(self, begin: float) -> float:
         """For a configuration with no `end`. It depends on the demand alone, so gridlock cannot bring it forward."""
         times = (time for path in self._routes + self._additional for time in _departures(path, begin))
         return max(begin, max(times, default=begin)) + DRAIN
+
+
+def _unswitched(path: Path, copy: Path) -> Path:
+    """A WAUT switches programs by the clock, and would take a light from us with no yellow."""
+    with _opened(path) as file:
+        if not any(b"wautJunction" in line for line in file):
+            return path
+        file.seek(0)
+        root = ElementTree.parse(file).getroot()
+    for element in root.findall("wautJunction"):
+        root.remove(element)
+    for element in root.iter("include"):
+        element.set("href", str(path.parent / element.get("href", "")))
+    ElementTree.ElementTree(root).write(copy, "utf-8")
+    return copy
 
 
 def _opened(path: Path) -> IO[bytes] | gzip.GzipFile:

@@ -1,19 +1,46 @@
-"""Asks a loaded SUMO for its lights and the lanes that they control."""
+"""Asks SUMO for its lights and the lanes that they control."""
 
+import math
 from collections import defaultdict
 
 import libsumo
 
-from ._network import Movement
+from .._signals.junctions import MAX_PHASES
+from ._network import Movement, Network
 from ._program import Phase, Program, rank
+from ._scenario import Scenario
+from ._settings import SumoSettings
 
-lane, trafficlight = libsumo.lane, libsumo.trafficlight
+lane, simulation, trafficlight = libsumo.lane, libsumo.simulation, libsumo.trafficlight
 
 RAILWAY = (1, 2)  # the types of a rail signal's and a level crossing's logic
 MAX_HOPS = 12  # lanes followed from one light in search of the next
 
 
-def read_programs() -> list[Program]:
+def read_network(scenario: Scenario, settings: SumoSettings) -> Network:
+    libsumo.load(scenario.arguments(0, None, recorded=False))
+    programs = _read_programs()
+    programs = [programs[k] for k in sorted({movement.junction for movement in _read_movements(programs)})]
+    if not programs:
+        raise ValueError(
+            f"the network of {str(settings.config)!r} has no traffic light that shows a green, so there is nothing "
+            "to control; netconvert adds lights with --tls.guess or --tls.set"
+        )
+    for program in programs:
+        if len(program.stages) > MAX_PHASES:
+            raise ValueError(f"light {program.light!r} has {len(program.stages)} greens; the limit is {MAX_PHASES}")
+    begin, end, tick = simulation.getTime(), simulation.getEndTime(), simulation.getDeltaT()
+    if 0 <= end <= begin:
+        raise ValueError(f"end must come after begin, got begin={begin:g} and end={end:g}")
+    if abs(math.remainder(settings.decision_interval, tick)) > 1e-6:
+        raise ValueError(f"decision_interval={settings.decision_interval} must be a multiple of step-length, {tick:g}")
+    movements = _read_movements(programs)
+    onward, last = _read_onward(movements), end if end >= 0 else scenario.latest_end(begin)
+    libsumo.close()
+    return Network(programs, movements, onward, begin, last, end < 0, tick, scenario.digest())
+
+
+def _read_programs() -> list[Program]:
     """The program that each road signal runs at the start, where it has a green."""
     programs = []
     for light in trafficlight.getIDList():
@@ -38,7 +65,7 @@ def _is_footway(name: str) -> bool:
     return name.startswith(":") and lane.getAllowed(name) == ("pedestrian",)
 
 
-def read_movements(programs: list[Program]) -> list[Movement]:
+def _read_movements(programs: list[Program]) -> list[Movement]:
     """Links that leave one lane under the same signals make one movement. One that is never green is left out."""
     movements = []
     for junction, program in enumerate(programs):
@@ -56,7 +83,7 @@ def read_movements(programs: list[Program]) -> list[Movement]:
     return movements
 
 
-def read_onward(movements: list[Movement]) -> dict[tuple[int, int], float]:
+def _read_onward(movements: list[Movement]) -> dict[tuple[int, int], float]:
     """The share of one movement's vehicles that next meet another, if every turn is as likely as any."""
     by_turn = {turn: index for index, movement in enumerate(movements) for turn in movement.turns}
     shares: dict[tuple[int, int], float] = defaultdict(float)
