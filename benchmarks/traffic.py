@@ -1,4 +1,4 @@
-"""Tuned PTLC beside the classical controllers: python benchmarks/traffic.py [CITYFLOW_FOLDER ...]
+"""The tuned policies beside the classical controllers: python benchmarks/traffic.py [CITYFLOW_FOLDER ...]
 
 Each folder holds a roadnet.json and a flow.json. θ is tuned on waiting vehicles, for three training seeds.
 """
@@ -8,11 +8,10 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from joblib import Parallel, delayed
 
 import spsa_opt
 
-BUDGET, TRAINING_SEEDS, SCORING_SEEDS = 500_000, range(3), range(2**31, 2**31 + 10)
+BUDGET, TRAINING_SEEDS, SCORING_SEEDS = 200_000, range(3), range(2**31, 2**31 + 10)
 
 
 def trip_waiting_time(env, controller):
@@ -25,19 +24,22 @@ def trip_waiting_time(env, controller):
     return np.mean(waits)
 
 
-def row(name, settings):
-    env = gym.make("spsa_envs:spsa/Traffic-v0", cost="waiting", **settings)
-    policy = env.unwrapped.policy
-    thetas = [policy.initial, *(spsa_opt.tune(env, budget=BUDGET, seed=seed).x for seed in TRAINING_SEEDS)]
-    untuned, *tuned = (trip_waiting_time(env, lambda obs, x=x: policy(x, obs)) for x in thetas)
-    others = (trip_waiting_time(env, controller) for controller in env.unwrapped.baselines().values())
-    spread = f"{np.mean(tuned):.1f} ({min(tuned):.1f} to {max(tuned):.1f})"
-    return f"| {name} | {spread} | {' | '.join(f'{wait:.1f}' for wait in (untuned, *others))} |"
+def row(settings):
+    env, cells = gym.make("spsa_envs:spsa/Traffic-v1", **settings), {}
+    for name, policy in env.unwrapped.policies.items():
+        results = (spsa_opt.tune(env, policy=name, budget=BUDGET, seed=seed) for seed in TRAINING_SEEDS)
+        tuned = [trip_waiting_time(env, result.controller) for result in results]
+        cells[f"tuned {name}"] = f"{np.mean(tuned):.1f} ({min(tuned):.1f} to {max(tuned):.1f})"
+        cells[f"untuned {name}"] = f"{trip_waiting_time(env, lambda obs, p=policy: p(p.initial, obs)):.1f}"
+    return cells | {name: f"{trip_waiting_time(env, each):.1f}" for name, each in env.unwrapped.baselines().items()}
 
 
 if __name__ == "__main__":
     networks = {name: {"network": name} for name in ("grid3x3", "corridor10", "campus9")}
     for folder in map(Path, sys.argv[1:]):
         networks[folder.name] = {"roadnet": folder / "roadnet.json", "flow": folder / "flow.json"}
-    print("| network | tuned PTLC | untuned PTLC | fixed-time | longest-queue | max-pressure |")
-    print("| --- " * 6 + "|", *Parallel(-1)(delayed(row)(*each) for each in networks.items()), sep="\n")
+    for index, (name, settings) in enumerate(networks.items()):
+        cells = row(settings)
+        if index == 0:
+            print("| network |", " | ".join(cells), "|\n" + "| --- " * (1 + len(cells)) + "|")
+        print(f"| {name} |", " | ".join(cells.values()), "|", flush=True)

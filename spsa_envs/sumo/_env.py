@@ -1,5 +1,6 @@
 """SUMO as a Gymnasium environment."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -185,6 +186,17 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
     def rebuild_policy(cls, description: Mapping[str, object]) -> PlainPolicy:
         """The policy that gave this from `describe()`, as plain Python."""
         return PlainPolicy(policies.RULES, description)
+
+    @classmethod
+    def outline(cls) -> dict[str, object]:
+        """What any scenario offers, for a listing that has no files or SUMO."""
+        return {
+            "theta": list(policies.WEIGHTS),
+            "policies": {"score": list(policies.WEIGHTS), "ptlc": list(policies.BANDS), "plan": []},
+            "best_policy": cls.best_policy,
+            "settings": [field.name for field in dataclasses.fields(SumoSettings)],
+            "baselines": ["own-plan", "actuated", "fixed-time", "longest-queue", "max-pressure", "most-vehicles"],
+        }
 
     def close(self) -> None:
         if self._process is not None:

@@ -39,7 +39,9 @@ class SumoProcess:
             stdout=subprocess.PIPE,
             stderr=self._errors,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
-            process_group=0 if os.name == "posix" else None,  # a kill of our whole group then leaves it the time to tidy up
+            process_group=0
+            if os.name == "posix"
+            else None,  # a kill of our whole group then leaves it the time to tidy up
         )
         assert child.stdin is not None and child.stdout is not None
         self._requests, self._replies = child.stdin, child.stdout

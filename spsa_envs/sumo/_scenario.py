@@ -78,7 +78,7 @@ class Scenario:
 
     def latest_end(self, begin: float) -> float:
         """For a configuration with no `end`. It depends on the demand alone, so gridlock cannot bring it forward."""
-        times = (time for path in self._routes + self._additional for time in _departures(path, begin))
+        times = (time for path in self._routes + self._additional for time in departures(path, begin))
         return max(begin, max(times, default=begin)) + DRAIN
 
 
@@ -103,7 +103,7 @@ def _opened(path: Path) -> IO[bytes] | gzip.GzipFile:
     return gzip.open(path) if zipped else path.open("rb")
 
 
-def _departures(path: Path, begin: float) -> Iterator[float]:
+def departures(path: Path, begin: float) -> Iterator[float]:
     """When each vehicle, and each flow's last, is due to leave."""
     with _opened(path) as file:
         outer: dict[str, str] = {}
@@ -114,7 +114,7 @@ def _departures(path: Path, begin: float) -> Iterator[float]:
             elif element.tag == "interval":
                 outer = dict(element.attrib)
             elif element.tag == "include":
-                yield from _departures(path.parent / element.get("href", ""), begin)
+                yield from departures(path.parent / element.get("href", ""), begin)
             elif element.tag in ("vehicle", "trip"):
                 yield _time(element.get("depart"), begin)
             elif element.tag == "flow":

@@ -40,6 +40,9 @@ class SumoSettings:
         options = shlex.split(self.sumo_options) if isinstance(self.sumo_options, str) else self.sumo_options
         if not isinstance(options, list | tuple):
             raise ValueError(f"sumo_options must be a list such as ['--scale', '1.2'], got {reprlib.repr(options)}")
+        for option in map(str, options):
+            if self.output is None and option.partition("=")[0].endswith(("-output", "-dump")):
+                raise ValueError(f"SUMO writes files only into the folder given as output=, which {option} needs")
         checks.assign(
             self,
             config=config,

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from helpers import TRAFFIC, bare
 
+import spsa_opt
+
 NETWORKS = {"grid3x3": 9, "corridor10": 10, "campus9": 9}
 
 
@@ -33,6 +35,25 @@ def test_control_matters_and_blocking_never_looks_good(network):
     for each in found.values():
         assert each["trip_waiting_time"] < blocked["trip_waiting_time"] / 3
         assert each["throughput"] > blocked["throughput"]
+
+
+def test_arrivals_are_poisson_at_the_stated_rates():
+    env, counts = bare(TRAFFIC, demand=0.5), []
+    for seed in range(200):
+        env.reset(seed=seed)
+        env.rollout(env.policy.initial, 36)
+        counts.append(env.measures()["released"])
+    mean = 0.5 * (4 * 600 + 8 * 120) / 10
+    assert np.mean(counts) == pytest.approx(mean, abs=4 * (mean / 200) ** 0.5)
+    assert np.var(counts) == pytest.approx(mean, rel=4 * (2 / 200) ** 0.5)
+
+
+def test_tuned_scores_beat_every_classical_controller():
+    env = bare("spsa/Traffic-v1")
+    assert list(env.policies) == ["score", "ptlc"] and env.settings.cost == "waiting"
+    tuned = drive(env, spsa_opt.tune(env, budget=50_000, seed=0).controller, 720)["trip_waiting_time"]
+    waits = {name: drive(env, controller, 720)["trip_waiting_time"] for name, controller in env.baselines().items()}
+    assert tuned < 0.95 * min(waits.values()) and len(waits) == 4
 
 
 def test_thresholds_are_ordered_throughout_the_box():
