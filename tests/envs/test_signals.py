@@ -49,8 +49,8 @@ def test_ptlc(obs, phase):
 
 
 def test_webster():
-    # Loads 0.4 and 0.2, and 8 s lost: the cycle is (1.5 × 8 + 5) / 0.4 = 42.5 s, with greens of 23 and 11.5 s.
-    assert webster(dataclasses.replace(JUNCTION, interval=1), np.array([0.2, 0.1, 0.1])) == [{0: 27, 1: 16}]
+    # Loads 0.4 and 0.1, and 8 s lost: the cycle is (1.5 × 8 + 5) / 0.5 = 34 s, with greens of 20.8 and 5.2 s.
+    assert webster(dataclasses.replace(JUNCTION, interval=1), np.array([0.2, 0.1, 0.05])) == [{0: 25, 1: 10}]
     fixed_time = Controllers(JUNCTION, [{0: 30, 1: 20}]).fixed_time
     cases = [(0, 20), (0, 30), (1, 10), (1, 20)]
     assert [fixed_time(seen(phase, age=age)).item() for phase, age in cases] == [0, 1, 1, 0]
