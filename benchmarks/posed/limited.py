@@ -52,7 +52,7 @@ def additive(means, noise, x0, bounds, limits, shared=True):
     return Problem(simulate, means, x0, bounds, limits)
 
 
-def service(days):
+def service(days, x0=250):
     """The chance that either of two depots runs out."""
 
     def simulate(x, rng):
@@ -61,7 +61,7 @@ def service(days):
     def means(x):
         return x @ [1, 2], 1 - special.ndtr((x - 100) / [10, 20]).prod()
 
-    return Problem(simulate, means, [250, 250], [(0, 300)] * 2, [(None, 0.1)], [120, 130])
+    return Problem(simulate, means, [x0, x0], [(0, 300)] * 2, [(None, 0.1)], [120, 130])
 
 
 def waits(x, rng):
@@ -91,6 +91,7 @@ PROBLEMS = {
     "stock, 5 days a call": stock(2, 100, days=5),
     "chance, 20 days a call": service(20),
     "chance, 1 day a call": service(1),
+    "chance, from certain": service(20, 30),
     "waits": Problem(
         waits, lambda x: (x @ [1, 2, 4], np.sum(1 / (x - 1))), [8] * 3, [(1.1, 10)] * 3, [(None, 2)], [3] * 3
     ),

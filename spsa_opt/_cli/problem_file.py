@@ -1,5 +1,6 @@
 """Reads the problem file of `spsa minimize`."""
 
+import contextlib
 import numbers
 import re
 import reprlib
@@ -53,6 +54,7 @@ def read_problem(path: Path, overrides: Mapping[str, object]) -> Problem:
 
 
 def _problem(top: dict[str, Any], path: Path) -> Problem:
+    top |= {key: _unquoted(top[key]) for key in top.keys() & {"budget", "seed", "workers", "batch", "timeout"}}
     parameters = _table(top.get("parameters", {}), "[parameters]")
     for key in ("command", "budget"):
         if key not in top:
@@ -93,10 +95,19 @@ def _table(table: object, what: str, known: Iterable[str] | None = None) -> dict
     return tidy
 
 
+def _unquoted(value: object) -> object:
+    if isinstance(value, str):
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind(value)
+    return value
+
+
 def _number(what: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"{what} must be a number, without quotes, got {reprlib.repr(value)}")
-    return float(value)
+    number = _unquoted(value)
+    if isinstance(number, bool) or not isinstance(number, numbers.Real):
+        raise ValueError(f"{what} must be a number such as 1234.5, got {reprlib.repr(value)}")
+    return float(number)
 
 
 def _range(what: str, table: Mapping[str, object]) -> tuple[float, float]:

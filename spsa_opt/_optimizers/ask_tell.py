@@ -15,6 +15,7 @@ from .._checks import count
 from .._parameters.layout import Named
 from .._parameters.outputs import Outcome, read_outcome
 from .core import Core
+from .limited.search import Limited, LimitScore
 
 
 class Optimizer:
@@ -32,6 +33,17 @@ class Optimizer:
     def params(self) -> Named:
         """`x` by name."""
         return self._core.box.named(self._core.x)
+
+    @property
+    def limits(self) -> dict[str, LimitScore]:
+        """Each limited output at x, as in a result. The last asks measure it; until then, none has `held`."""
+        limits, search = self._core.limits, self._core.search
+        return search.scores(np.zeros((0, len(limits.names)))) if limits and isinstance(search, Limited) else {}
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every limit has held."""
+        return all(each.held for each in self.limits.values())
 
     @property
     def nfev(self) -> int:
@@ -83,7 +95,9 @@ class Optimizer:
         rows = np.tile(points, (0 if self.done else samples, 1))
         return [box.named(row) for row in rows] if box.as_dict else rows.reshape(len(rows), *box.layout.shape)
 
-    def tell(self, values: ArrayLike | Iterable[Outcome] | None, *, differences: ArrayLike | None = None) -> None:
+    def tell(
+        self, values: ArrayLike | Iterable[Outcome] | None = None, *, differences: ArrayLike | None = None
+    ) -> None:
         """What `minimize`'s function would return for each point asked, in order. NaN or None is a failed run.
 
         Where only comparisons can be measured, give one difference for each of `pairs` instead, in either argument:
@@ -96,6 +110,9 @@ class Optimizer:
             raise RuntimeError(f"the budget of {self.budget:,} is spent; stop when opt.done, or raise opt.budget")
         if (values is None) == (differences is None):
             raise ValueError("tell() needs either values or differences")
+        if values is None and not core.search.takes_differences:
+            reason = "limits need" if core.limits else f"{core.label['method']} needs"
+            raise ValueError(f"{reason} each point's own value; differences suit 'auto' and 'SPSA', without limits")
         given = differences if values is None else values
         numbers, wanted = self._read(given), len(core.points) * core.samples
         if values is not None and len(numbers) == wanted:
@@ -106,9 +123,6 @@ class Optimizer:
                 core.absorb(costs)
         elif core.search.takes_differences and len(numbers) == len(self.pairs):
             core.absorb_differences(numbers.reshape(core.samples, -1).T)
-        elif values is None and not core.search.takes_differences:
-            reason = "limits need" if core.limits else f"{core.label['method']} needs"
-            raise ValueError(f"{reason} each point's own value; differences suit 'auto' and 'SPSA', without limits")
         else:
             forms = [f"{wanted} costs, one for each point asked"] * (values is not None)
             forms += [f"{len(self.pairs)} differences, one for each of opt.pairs"] * core.search.takes_differences

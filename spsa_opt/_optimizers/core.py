@@ -134,7 +134,7 @@ class Core(Stateful):
         self.nfev += calls
         self.skipped += failed
         self.rounds += self.samples if self.crn else calls
-        self.search.measured, self.points = self.points, None
+        self.points = None
         self.nit += self.search.learn(costs)
         if failed and self.nfev >= PATIENCE_FOR_FAILURES:
             self.require_a_finite_cost()

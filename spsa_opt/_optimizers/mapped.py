@@ -31,9 +31,13 @@ class Mapped(Search):
     def pairs(self) -> np.ndarray:
         return self.search.pairs
 
+    @property
+    def seed_rounds(self) -> np.ndarray | None:  # type: ignore[override]
+        return self.search.seed_rounds
+
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         box = self.box
-        self.search.relative, self.search.drifting = self.relative, self.drifting
+        self.search.relative, self.search.drifting, self.search.cheap = self.relative, self.drifting, self.cheap
         points, samples = self.search.propose(rng, spent, budget)
         self.proposed = box.searched.project(points)
         relaxed = box.relaxed(box.decode(self.proposed))
@@ -43,7 +47,6 @@ class Mapped(Search):
 
     def learn(self, costs: np.ndarray) -> bool:
         self.search.relative, self.search.drifting = self.relative, self.drifting
-        self.search.measured = self.proposed if self.box.region else self.box.searched.rounded(self.proposed)
         if self.box.region is None:
             ended = self.search.learn(costs)
             self.level = self.search.level

@@ -44,11 +44,10 @@ def _pairs(given: Any, shape: tuple[int, ...], one_for_all: bool) -> np.ndarray 
             return _ends(given.low, given.high, shape) if given.low.size == size else None
         entries = [None, None] if given is None else list(given)
         if one_for_all and len(entries) == 2:
-            arrays = isinstance(given, tuple) and all(isinstance(end, np.ndarray) for end in entries)
-            if arrays or any(np.ndim(end) == 0 for end in entries if end is not None) or given is None:
+            # Two entries are the two ends, unless they may be the pairs of two parameters.
+            arrays = isinstance(given, tuple) and all(end is None or isinstance(end, np.ndarray) for end in entries)
+            if arrays or any(np.isscalar(end) for end in entries) or entries[0] is entries[1] is None:
                 return _ends(entries[0], entries[1], shape)
-            if entries[0] is entries[1] is None:
-                return _ends(None, None, shape)
         table = np.array([OPEN if pair is None else tuple(pair) for pair in entries], object)
         if table.shape not in ((size, 2), (*shape, 2)):
             return None

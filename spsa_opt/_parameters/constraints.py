@@ -88,6 +88,8 @@ class ConstraintRows:
         count = len(self.matrix)
         rows, most = np.concatenate([self.matrix, -self.matrix]), np.append(self.high[:count], -self.low[:count])
         rows, most = rows[np.isfinite(most)], most[np.isfinite(most), None]
+        # A bound that rounding put on a slanted face would let points rest there with no margin.
+        most = most + 1e-9 * np.abs(most) * (np.count_nonzero(rows, axis=1) > 1)[:, None]
         for _ in range(TIGHTENING_PASSES if len(rows) else 0):
             with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
                 least = np.where(rows == 0, 0, rows * np.where(rows > 0, low, high))

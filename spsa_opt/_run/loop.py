@@ -138,6 +138,7 @@ class Loop(Stateful):
         costs = measure_answer(self.optimizer, self.measurer, self.budget)
         if status == SPENT and self.resumable is not None:
             self.final, self.resumable = costs, self.measurer.spent
+        if status == SPENT or self.measurer.memoryless:
             self._save()
         return costs
 

@@ -30,6 +30,8 @@ def takes_seed(f: Callable[..., object], positional: int = 1) -> bool:
 
 
 class FunctionMeasurer(Measurer):
+    memoryless = True
+
     def __init__(
         self,
         f: Callable[..., object],

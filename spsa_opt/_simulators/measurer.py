@@ -26,6 +26,7 @@ class Measurer(Stateful):
     spent = 0
     limit = 0  # what the search may spend; the rest of the budget measures its answer
     repeatable = True  # whether a measurement that was cut short can simply be taken again
+    memoryless = False  # whether the final measurement leaves no trace on later ones
     unit = "calls"  # what a sample is called
     may_be_constant = True  # whether a cost that never varies is an answer, and not a failure to find any signal
     if_flat = "check that the cost depends on x, or widen the bounds"

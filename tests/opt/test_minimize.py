@@ -21,6 +21,7 @@ def test_sqrt_from_its_bound():
     assert minimize(lambda x: math.sqrt(x[0]), [0], [(0, 1)], seed=0, maximize=True).x[0] > 0.999
 
 
+@pytest.mark.filterwarnings("ignore:the bounds of")
 @given(
     st.sampled_from(["auto"] * 20 + list(METHODS)),
     st.lists(st.tuples(st.floats(-1e4, 1e4), st.floats(0, 1e4), st.floats(0, 1)), min_size=1, max_size=4),
@@ -188,6 +189,8 @@ def test_history_is_bounded_and_plots(tmp_path):
     history = result.history
     assert 256 <= len(history["x"]) <= 513 and history["x"][0].tolist() == START
     assert history["nfev"][-1] == result.nfev and (np.diff(history["nfev"]) > 0).all()
+    early = history["nfev"][1:60]
+    assert early[:8].tolist() == list(range(2, 18, 2)) and (early[8:] / early[7:-1]).max() <= 1.15
     result.plot(tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 

@@ -207,7 +207,7 @@ def test_a_bad_file(old, new, message, solve):
 
 
 def test_a_file_saved_on_windows(tmp_path):
-    text = FILE.replace("budget", "Budget").replace("true", '"TRUE"').replace("\n", "\r\n")
+    text = FILE.replace("budget", "Budget").replace("true", '"TRUE"').replace("60", '"60"').replace("\n", "\r\n")
     (tmp_path / "p.toml").write_text(text, encoding="utf-16", newline="")
     problem = read_problem(tmp_path / "p.toml", {})
     assert problem.budget == 60 and problem.box.named(problem.box.start) == {"n": 18} and problem.box.has_integers

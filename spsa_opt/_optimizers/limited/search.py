@@ -1,11 +1,13 @@
 """A search on the Lagrangian, followed by the settling of its answer."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._parameters.box import Box
 from ..._parameters.limits import Limits
+from ..score import Score, score
 from ..search import Search, halves
 from .multipliers import Multipliers
 from .settling import CHECKS, MOVES, Settling
@@ -14,13 +16,26 @@ SETTLING_SHARE, SLACK_SHARE = 0.35, 0.08  # of the budget
 PROBES_PER_CENTRE = 12
 MOST_NUMBERS = 2**22  # in one ask
 BLOCKS = 8  # steps of one simulation are alike, so a round of them counts as this many samples
+ENOUGH = 10  # samples; with fewer, an interval is so wide that reaching the limit means little
+TOLERANCE = 1e-4  # of a range: how near x must be to meeting an equality
+
+
+@dataclass(frozen=True)
+class LimitScore(Score):
+    """A limited output at x. An answer on its limit measures beyond it half the time, so the limit has `held`
+    unless the whole interval is beyond it."""
+
+    held: bool
 
 
 class Limited(Search):
     """`learn` takes points × samples × (the cost, then each limited output). With a `batch`, the inner search must
     propose one point fewer."""
 
-    saved = ("search", "multipliers", "settling", "points", "centred", "owed", "began", "planned", "level", "share")
+    saved = (
+        *("search", "multipliers", "settling", "points", "centred", "stretch"),
+        *("owed", "began", "planned", "level", "share"),
+    )
 
     def __init__(self, search: Search, box: Box, limits: Limits, batch: int | None) -> None:
         self.search, self.box, self.batch, self.long_lived = search, box, batch, search.long_lived
@@ -31,6 +46,7 @@ class Limited(Search):
         self.centred, self.owed = False, PROBES_PER_CENTRE
         self.began = self.planned = 0  # the samples spent when settling began, and those that it has
         self.share = SETTLING_SHARE
+        self.stretch = 1.0  # of the points measured over those proposed, about their centre
 
     @property
     def x(self) -> np.ndarray:
@@ -41,14 +57,26 @@ class Limited(Search):
         return self.search.pairs if self.settling.x is None else halves(0)
 
     @property
-    def checked(self) -> np.ndarray:
-        """Samples of the outputs at x that had no part in choosing it."""
-        return self.settling.samples if self.settling.chosen else self.settling.samples[:0]
+    def seed_rounds(self) -> np.ndarray | None:  # type: ignore[override]
+        rounds = self.search.seed_rounds if self.settling.x is None else None
+        return np.append(rounds, rounds[0]) if rounds is not None and self.centred else rounds
+
+    def scores(self, more: np.ndarray) -> dict[str, LimitScore]:
+        """From the samples at x that had no part in choosing it, and `more` such (samples × outputs)."""
+        limits, scores = self.multipliers.limits, {}
+        samples = np.concatenate([self.settling.samples, more]) if self.settling.chosen else more
+        for column, name in enumerate(limits.names):
+            found = score(samples[:, column])
+            beyond = max(limits.low[column] - found.mean, found.mean - limits.high[column])
+            noise = found.interval[1] - found.mean if len(samples) >= ENOUGH else 0
+            rounding = TOLERANCE * self.multipliers.model.steepness[1 + column] * (limits.low == limits.high)[column]
+            scores[name] = LimitScore(found.mean, found.interval, found.costs, bool(beyond <= noise + rounding))
+        return scores
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         settling = self.settling
         if settling.x is not None and budget > 1.1 * (self.began + self.planned):  # the run has been extended
-            settling.begin(None)
+            settling.begin(None, 0.0)
         if settling.x is None:
             if spent < (1 - SETTLING_SHARE) * budget:
                 self.share = SETTLING_SHARE if self._may_bind() else SLACK_SHARE
@@ -57,7 +85,7 @@ class Limited(Search):
                 probes, samples = self._probes(rng, spent, own)
                 if spent + len(probes) * samples <= budget - (budget - own) // 2 or not spent:
                     return probes, samples
-            settling.begin(self.x)
+            settling.begin(self.x, 0.0 if math.isnan(self.level) else self.level)
             self.began, self.planned = spent, budget - spent
         if not settling.chosen and spent - self.began >= self.planned * MOVES / (MOVES + CHECKS):
             settling.choose()
@@ -71,16 +99,22 @@ class Limited(Search):
         return max(4, math.ceil(self.planned / (MOVES + CHECKS)))
 
     def _may_bind(self) -> bool:
-        multipliers = self.multipliers
-        if multipliers.levels is None:
-            return True
-        doubt = multipliers.noise + 0.02 * multipliers.model.steepness[1:]
-        return bool(multipliers.limits.excess(multipliers.levels + np.outer([-1, 1], doubt)).any())
+        levels, steepness = self.multipliers.levels, self.multipliers.model.steepness[1:]
+        doubt = np.sqrt(levels.variance) + 0.02 * steepness
+        return self.multipliers.age < 10 or bool(levels.limits.excess(levels.values + np.outer([-1, 1], doubt)).any())
 
     def _probes(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         """The search's points, and now and then their centre, which shows how far curvature biases their mean."""
-        box = self.box
+        box, multipliers = self.box, self.multipliers
+        self.search.cheap = self.cheap
         points, samples = self.search.propose(rng, spent, budget)
+        self.stretch = 1.0
+        if least := multipliers.levels.least_radius(multipliers.model.steepness[1:], multipliers.values != 0):
+            encoded = box.encode(box.project(points))
+            offsets = encoded - encoded.mean(axis=0)
+            if 1e-12 < (radius := math.sqrt(np.square(offsets / self.settling.unit).mean())) < least:
+                self.stretch = least / radius
+                points = box.decode(encoded + (self.stretch - 1) * offsets)
         self.points = points = box.feasible(points)
         self.owed += len(points)
         self.centred = self.owed >= PROBES_PER_CENTRE or self.long_lived or self.batch is not None
@@ -95,14 +129,27 @@ class Limited(Search):
         if known.any():
             self.level = float(costs[known][:, 0].mean())
         if self.settling.x is None:
+            if self.batch and (rounds := self.seed_rounds) is not None:
+                costs = _centre_among_all(costs, rounds)
             scaled = self.box.encode(self.points) / self.settling.unit
             lagrangian = costs[..., 0] + self.multipliers.penalties(scaled, costs, self.centred)
             own = len(self.points) - self.centred
-            self.search.measured = self.points[:own]
-            return self.search.learn(lagrangian[:own])
+            lagrangian = lagrangian[:own]
+            if self.stretch > 1 and known[:own].any():  # to the slope that the search's own points would show
+                level = np.nanmean(lagrangian)
+                lagrangian = level + (lagrangian - level) / self.stretch
+            return self.search.learn(lagrangian)
         outputs = costs.swapaxes(0, 1)[known.T][:, 1:]
         if self.long_lived and len(outputs):
             blocks = np.array_split(outputs, min(BLOCKS, math.ceil(len(outputs) / len(costs))))
             outputs = np.array([block.mean(axis=0) for block in blocks])
         self.settling.add(outputs, known.size / self._round)
         return True
+
+
+def _centre_among_all(costs: np.ndarray, rounds: np.ndarray) -> np.ndarray:
+    """The centre, which is last, shares its seed with only some probes. Shift it by how those differ from all."""
+    known = ~np.isnan(costs[:-1, 0, 0])
+    peers = known & (rounds[:-1] == rounds[-1])
+    shift = costs[:-1][known].mean(axis=0) - costs[:-1][peers].mean(axis=0) if peers.any() else np.nan
+    return np.concatenate([costs[:-1], costs[-1:] + shift])

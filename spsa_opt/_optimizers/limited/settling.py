@@ -15,20 +15,21 @@ from .slopes import TINY
 MOVES, CHECKS = 12, 3  # rounds
 CLEAR = 3  # standard errors
 MARGIN = 0.5  # of the standard error of all the moves: how far inside a limit to aim
+MARGIN_COST = 0.001  # the share of the cost that this may add
 LONGEST = 0.1  # of a range
 
 
 class Settling(Stateful):
-    saved = ("x", "points", "means", "counts", "variance", "calm", "gain", "samples", "filled", "chosen")
+    saved = ("x", "points", "means", "counts", "variance", "calm", "gain", "samples", "filled", "chosen", "cost")
 
     def __init__(self, box: Box, limits: Limits, multipliers: Multipliers) -> None:
         self.box, self.limits, self.multipliers = box, limits, multipliers
         self.unit = np.where(box.scale > 0, box.scale, 1.0)
-        self.begin(None)
+        self.begin(None, 0.0)
 
-    def begin(self, x: np.ndarray | None) -> None:
+    def begin(self, x: np.ndarray | None, cost: float) -> None:
         outputs = len(self.limits.names)
-        self.x = x
+        self.x, self.cost = x, cost
         self.points, self.means, self.counts = np.zeros((0, self.box.size)), np.zeros((0, outputs)), np.zeros(0)
         self.variance = np.zeros(outputs)  # of one sample
         self.calm = 0  # rounds since the error was last clearly more than noise
@@ -75,12 +76,12 @@ class Settling(Stateful):
         """From where each output should be: on the limit that binds, or else anywhere in its range."""
         limits, values = self.limits, self.multipliers.values
         steepness, mean = self.multipliers.model.steepness, self.means[-1]
-        margin = MARGIN * np.sqrt(self.variance / planned) + 1e-5 * steepness[1:]
+        affordable = MARGIN_COST * abs(self.cost) / (np.abs(values) + 1e-100)
+        margin = np.minimum(MARGIN * np.sqrt(self.variance / planned), affordable) + 1e-5 * steepness[1:]
         margin = np.minimum(margin, (limits.high - limits.low) / 2)
         low, high = limits.low + margin, limits.high - margin
-        binds = np.abs(values) * steepness[1:] > 0.05 * steepness[0]
         edge = np.where(values > 0, high, low)
-        return mean - np.where(binds & np.isfinite(edge), edge, np.clip(mean, low, high))
+        return mean - np.where(self.multipliers.binding & np.isfinite(edge), edge, np.clip(mean, low, high))
 
     def _learn_gain(self, moving: np.ndarray, noise: np.ndarray) -> None:
         """The secant rule, where the last step should have shown through the noise."""

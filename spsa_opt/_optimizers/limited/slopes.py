@@ -7,13 +7,14 @@ import numpy as np
 from ..._state import Stateful
 
 TINY = 1e-300
+DOUBT = 1.0
 RIDGE = 0.05  # of a probe's mean squared length
 MEMORY, LEAST_RATE = 0.15, 0.02  # estimates remember this share of the iterations so far
 UNEXPLAINED = 0.1  # the share of raw variation that counts as slope, so that a slope is never quite zero
 
 
 class Slopes(Stateful):
-    saved = ("count", "slopes", "headings", "modelled", "raw", "bends", "gauged", "biases", "centre", "radius")
+    saved = ("count", "slopes", "headings", "modelled", "raw", "gauged", "rises", "biases", "centre", "radius")
 
     def __init__(self, size: int, columns: int) -> None:
         self.count = self.gauged = 0
@@ -21,19 +22,42 @@ class Slopes(Stateful):
         # Covariances with the probes. These point only where probes may go, and less where the cost is stiff.
         self.headings = np.zeros((size, columns))
         self.modelled, self.raw = np.zeros((2, columns))  # sizes of slopes along the probes
-        self.bends = np.zeros(columns)  # curvatures
+        self.rises = np.zeros((3, columns))  # running means of the rise, its square and the squared radius
         self.biases = np.zeros(columns)  # of the probes' mean over the value at their centre, per squared radius
         self.centre, self.radius = np.zeros(size), 0.0
+
+    @property
+    def bends(self) -> np.ndarray:
+        """The mean second derivative along a parameter."""
+        return 2 * self.biases / len(self.centre)
 
     @property
     def steepness(self) -> np.ndarray:
         return np.maximum(self.modelled, UNEXPLAINED * self.raw)
 
-    def fit(self, offsets: np.ndarray, values: np.ndarray, rate: float) -> None:
+    def learn(self, points: np.ndarray, values: np.ndarray, centred: bool, rate: float) -> np.ndarray:
+        """Returns the values at the probes' centre. If `centred`, the last point is no probe, but lies near there."""
+        probes = slice(None, -1 if centred and len(points) > 1 else None)
+        self.centre, level = points[probes].mean(axis=0), values[probes].mean(axis=0)
+        self._fit(points - points.mean(axis=0), values - values.mean(axis=0), rate)
+        if centred and len(points) > 2 and self.radius:
+            self._gauge(level - values[-1] + (points[-1] - self.centre) @ self.slopes, rate)
+        return level - self.biases * self.radius**2
+
+    def _gauge(self, rise: np.ndarray, rate: float) -> None:
+        """`rise` is the probes' mean less the value at their centre. What may be noise is shrunk away."""
+        self.gauged += 1
+        rate = max(rate, 1 / self.gauged)
+        self.rises = self.rises + rate * (np.array([rise, rise**2, 0 * rise + self.radius**2]) - self.rises)
+        mean, square, width = self.rises
+        doubt = DOUBT * rate * np.maximum(square - mean**2, 0)
+        self.biases = mean / width * (1 - doubt / np.maximum(mean**2 + TINY, doubt))
+
+    def _fit(self, offsets: np.ndarray, values: np.ndarray, rate: float) -> None:
         """Offsets and values are from their means, which takes out the noise that a shared seed makes common."""
         rows, size = offsets.shape
         square = float(np.square(offsets).mean())
-        if not square:
+        if square < 1e-28:
             return
         self.count += 1
         self.radius = math.sqrt(square)
@@ -49,10 +73,3 @@ class Slopes(Stateful):
         modelled = np.sqrt(np.square(before if self.count > 1 else values).mean(axis=0) / square)
         self.modelled = self.modelled + rate * (modelled - self.modelled)
         self.raw = self.raw + rate * (np.sqrt(np.square(values).mean(axis=0) / square) - self.raw)
-
-    def gauge(self, excess: np.ndarray, rate: float) -> None:
-        """`excess` is the probes' mean less the value at their centre."""
-        if self.radius:
-            self.gauged += 1
-            self.biases = self.biases + max(rate, 1 / self.gauged) * (excess / self.radius**2 - self.biases)
-            self.bends = 2 * self.biases / len(self.centre)

@@ -1,0 +1,62 @@
+"""Follows the limited outputs' values at the centre of the probes, and how they behave there."""
+
+import numpy as np
+
+from ..._parameters.limits import Limits
+from ..._state import Stateful
+from .slopes import TINY
+
+CALM = 0.2  # the share of a multiplier by which noise in a level may move it
+LEAST_TRUST, MEMORY = 0.05, 0.05
+BLIND = 3  # iterations
+STEPPED = 0.3  # an output that is level across the probes this often moves in steps
+STEP_WIDTH, WIDEST = 0.2, 0.35  # of the distance over which it changes by its noise; of a range
+
+
+class Levels(Stateful):
+    saved = ("values", "variance", "surprise", "extremes", "flatness", "haven", "blind")
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.values, self.variance, self.surprise, self.flatness = np.zeros((4, len(limits.names)))
+        self.extremes = np.outer([np.inf, -np.inf], np.ones(len(limits.names)))  # of all measurements
+        self.haven: np.ndarray | None = None  # the last centre within the limits
+        self.blind = 0  # iterations in a row in which a violated output was the same at every point
+
+    def track(self, measured: np.ndarray, change: np.ndarray, sensitivity: np.ndarray, age: float) -> None:
+        """Carry the levels along by the `change` that the slopes foresee, and trust a measurement as far as its
+        noise allows. `sensitivity` is the share by which a unit of level moves the multiplier."""
+        first = self.extremes[0, 0] == np.inf
+        self.extremes = np.array([np.minimum(self.extremes[0], measured), np.maximum(self.extremes[1], measured)])
+        spread = np.sqrt(self.variance)
+        expected = (
+            measured if first else np.clip(self.values + change, self.extremes[0] - spread, self.extremes[1] + spread)
+        )
+        surprise = measured - expected
+        # Taking differences keeps a lag from passing for noise.
+        self.variance = self.variance + max(MEMORY, 1 / (1 + age)) * (
+            (surprise - self.surprise) ** 2 / 2 - self.variance
+        )
+        trust = 3 * CALM**2 / (self.variance * sensitivity**2 + 3 * CALM**2)
+        self.values = expected + np.maximum(trust, max(LEAST_TRUST, 1 / (1 + age / 3))) * surprise
+        self.surprise = surprise
+
+    def lost(self, means: np.ndarray, centre: np.ndarray) -> bool:
+        """Whether an output is stuck beyond its limit with no slope to follow, as a chance of 1 is."""
+        violated, flat = self.limits.excess(means[0]) != 0, (means == means[0]).all(axis=0)
+        believed = self.limits.excess(self.values) != 0
+        self.flatness = self.flatness + 2 * MEMORY * (flat - self.flatness)
+        self.blind = self.blind + 1 if (violated & flat & believed).any() else 0
+        if not (violated | believed).any():
+            self.haven = centre
+        return self.blind >= (1 if self.haven is None else BLIND)
+
+    def least_radius(self, steepness: np.ndarray, binding: np.ndarray) -> float:
+        """A count or an indicator shows its slope only when a step falls between two probes. A search that sees no
+        noise narrows them until none does."""
+        excess = np.abs(self.limits.excess(self.values))
+        stepped = (self.flatness > STEPPED) & (binding | (excess > 0))
+        if not stepped.any():
+            return 0.0
+        wanted = STEP_WIDTH * (np.sqrt(self.variance) + excess)[stepped]
+        return float((wanted / np.maximum(steepness[stepped], wanted / WIDEST + TINY)).max())
