@@ -16,6 +16,16 @@ def auto(problem, budget, seed):
     return opt.x
 
 
+def minimize(problem, budget, seed):
+    """`auto` as `minimize` runs it, with part of the budget kept to measure the answer."""
+    rng, bounds = np.random.default_rng([seed, 1]), [(0, 1)] * len(problem.start)
+
+    def f(point, seed):
+        return problem.sample(point[None], np.array([seed]), rng)[0]
+
+    return spsa_opt.minimize(f, problem.start, bounds, budget=budget, seed=seed).x
+
+
 def cma_es(problem, budget, seed, large=False):
     """A generation shares a seed. The answer is the distribution's mean, as pycma advises under noise."""
     import cma

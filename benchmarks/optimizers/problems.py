@@ -139,12 +139,10 @@ def system(about, env_id, steps, warmup, *, best=None, reference_runs=0, costly=
     """A sample is a run from a reset. Without `best`, or reference runs, the exact solver gives the regret."""
     env = gym.make(env_id, **settings).unwrapped
     low, width = env.policy.space.low, env.policy.space.high - env.policy.space.low
-    batch = functools.cache(env._copies)
+    batch = functools.cache(env.vectorized)
 
     def costs(points, seeds):
-        copies = batch(len(points))
-        copies.reset(seeds.tolist())
-        return copies.rollout(low + width * points, steps)[0][:, warmup:].mean(axis=1)
+        return batch(len(points)).rollout(low + width * points, steps, seeds.tolist())[0][:, warmup:].mean(axis=1)
 
     def true(point):
         if reference_runs:

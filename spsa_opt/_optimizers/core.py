@@ -96,6 +96,8 @@ class Core(Stateful):
     def seeds(self) -> np.ndarray:
         """Points × samples, for the present request."""
         points, samples = self.request()
+        if self.crn and (own := self.search.seed_rounds) is not None:
+            return search_seeds(self.seed_base, own[:, None])
         rounds = np.arange(self.rounds, self.rounds + samples * (1 if self.crn else len(points)))
         seeds = search_seeds(self.seed_base, rounds)
         return seeds[None].repeat(len(points), axis=0) if self.crn else seeds.reshape(len(points), samples)

@@ -17,6 +17,9 @@ class Search(Stateful):
     # Set by the core. `learn` then gets +d/2 and -d/2 for each pair, and NaN, which is no failure, for other rows.
     relative = False
     drifting = False  # set by the core if the cost changes as the run goes on, so that old costs mislead
+    cheap = False  # set if a sample takes only microseconds, so that the search's own arithmetic is worth saving
+    # For a request of one sample whose rows need not share a seed: each row's seed, numbered from the run's first.
+    seed_rounds: np.ndarray | None = None
 
     @property
     def pairs(self) -> np.ndarray:

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ..._parameters.box import Box
 from ..search import Search, halves
 from .estimates import TINY, Clock, Landscape, blend
 from .frame import WIDEST, Directions, Frame
+from .probes import row_means
+from .units import Units
 
 MOST_PAIRS, LEAST_ITERATIONS = 20, 16
 GAUGE_SHARE, GAUGE_LENGTH = 0.06, 0.18  # short pairs for each full one, and their length
@@ -18,77 +19,110 @@ SHAPE_RATE = 0.6
 RESTING = 0.5
 STALE = 30  # times the spread of an iteration's costs
 INTEGERS_FIXED_AT = 0.75  # of the budget
-FAILURES_TO_RETREAT = 4  # pairs in a row
+FAILURES_TO_RETREAT = 3  # iterations in a row
 
 
 class Descent(Search):
     saved = (
         *("directions", "frame", "landscape", "clock", "level", "z", "average", "haven", "width", "pull"),
-        *("owed", "failures", "budget", "integers_fixed", "block", "offsets", "probes", "resting"),
+        *("owed", "failures", "budget", "integers_fixed", "block", "offsets", "probes", "resting", "paired"),
+        *("lowest", "lowest_cost", "plateau", "boldness", "risky"),
     )
 
-    def __init__(self, box: Box, samples: int) -> None:
-        self.box, self.budget = box, samples
-        self.free = np.flatnonzero(box.scale) if box.scale.any() else np.arange(1)
-        self.size = size = len(self.free)
-        self.origin, self.scale = box.start[self.free], np.where(box.scale > 0, box.scale, 1.0)[self.free]
+    failed = False  # whether any call of the last iteration did
+
+    def __init__(self, units: Units, batch: int) -> None:
+        self.units, self.batch, self.budget = units, batch, 1
+        self.size = size = units.size
         # Integers whose jumps drown the other parameters: all beside continuous ones, else the coarser ones.
-        unit = box.integer[self.free] / self.scale
-        self.coarse = unit > 4 * unit.min()
-        low, high = ((edge[self.free] - self.origin) / self.scale for edge in (box.low, box.high))
+        self.coarse = units.step > 4 * units.step.min()
+        self.has_coarse = bool(self.coarse.any())
         # A pair that straddles half a unit each way rounds to two different integers.
-        self.frame = Frame(low, high, 0.501 * unit)
+        self.frame = Frame(units.low, units.high, 0.501 * units.step)
         self.directions = Directions(size)
         self.z, self.average, self.resting = np.zeros((3, size))
         self.haven = np.zeros(size)  # the best point of the last iteration in which any did not fail
         self.width, self.failures = FIRST_WIDTH, 0
         self._start_afresh()
+        self.lowest, self.lowest_cost = np.zeros(size), math.inf  # of all probes
+        self.plateau = math.nan  # the cost when all were last level
+        self.boldness = 1.0  # lowered after a step that overshot onto a plateau
+        self.risky = False  # set if rare great costs depend on x: they then need wide probes, and their full weight
         self.integers_fixed = False
+        self.paired = False  # whether the gauge was laid out for a user who tells only differences
         self.block, self.offsets, self.probes = np.zeros((3, 0, size))
+
+    def begin(self, z: np.ndarray, width: float, shape: np.ndarray | None = None) -> None:
+        """Start from elsewhere than the start, with what is known of the contours there."""
+        self.z = self.average = self.haven = z
+        self.width = width
+        self.frame.reach = np.where((z <= self.frame.low) | (z >= self.frame.high), 0.1, 1.0)
+        if shape is not None:
+            self.frame.adopt(shape)
 
     @property
     def x(self) -> np.ndarray:
+        return self.units.points(self.answer[None])[0]
+
+    @property
+    def answer(self) -> np.ndarray:
         # An average never quite reaches a bound, even one on which the search mostly rests. Going a hair past it
         # lets the projection land on it exactly.
         z, low, high = self.average, self.frame.low, self.frame.high
-        z = np.where(self.resting > RESTING, np.where(z - low < high - z, low - 1e-12, high + 1e-12), z)
-        return self.points(z[None])[0]
+        return np.where(self.resting > RESTING, np.where(z - low < high - z, low - 1e-12, high + 1e-12), z)
+
+    @property
+    def floor(self) -> float:
+        """The cost at the centre; `level` is that of the probes around it."""
+        return self.level - self.landscape.bend(self.width) / 2
+
+    def slack(self, spread: float) -> np.ndarray | float:
+        """How far each probe's true cost may be from that of the full pairs."""
+        full, landscape = 2 * len(self.block), self.landscape
+        if len(self.probes) == full:
+            return 0.0
+        bend = 2 * abs(landscape.curvature) * self.width**2 if landscape.gauged else 10 * spread
+        return bend * (np.arange(len(self.probes)) >= full * (full > 4))
 
     @property
     def pairs(self) -> np.ndarray:
         full = len(self.block)
         return np.concatenate([halves(full), halves(len(self.probes) // 2 - full, 2 * full)])
 
-    def points(self, z: np.ndarray) -> np.ndarray:
-        if self.size == self.box.size:
-            return self.origin + self.scale * z
-        points = np.tile(self.box.start, (len(z), 1))
-        points[:, self.free] = self.origin + self.scale * z
-        return points
-
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         """Pairs on either side of a centre; and at times, to gauge the landscape, short pairs and the centre."""
         self.budget = max(budget, 1)
-        if self.coarse.any() and self.integers_fixed != (spent >= INTEGERS_FIXED_AT * budget):
+        if self.has_coarse and self.integers_fixed != (spent >= INTEGERS_FIXED_AT * budget):
             self._switch_integers()
         most = max(1, min(MOST_PAIRS, max(2, budget // (2 * LEAST_ITERATIONS)), 2**21 // self.size))
-        pairs = min(math.ceil(self.size / math.ceil(self.size / most)), self.size - self.directions.row)
-        short = min(pairs, int(self.owed))
-        if 2 * (pairs + short) + (short > 0) > budget - spent:
+        pairs = math.ceil(self.size / math.ceil(self.size / most))
+        if self.batch > 2 * pairs:
+            pairs = int(self.batch / (2 + 2 * GAUGE_SHARE))
+        pairs = min(pairs, self.size - self.directions.row)
+        short, self.paired = min(pairs, int(self.owed)), self.relative
+        extra = 4 * short if self.paired else 2 * short + (short > 0)
+        if self.batch > 4 and 0 < (over := (2 * pairs + extra) % self.batch) < pairs:  # not worth another batch
+            pairs = max(1, short, pairs - math.ceil(over / 2))
+        if 2 * pairs + extra > budget - spent:
             pairs, short = max(1, min(pairs, (budget - spent) // 2)), 0
         self.owed += GAUGE_SHARE * pairs - short
         self.block = self.directions.take(rng, pairs)
         centre, self.offsets = self.frame.place(self.z, self.width, self.block)
         if self.integers_fixed:
             centre, self.offsets = np.where(self.coarse, self.z, centre), self.offsets * ~self.coarse
-        inner = GAUGE_LENGTH * self.offsets[:short]
-        self.probes = centre + np.concatenate([self.offsets, -self.offsets, inner, -inner, 0 * inner[:1]])
-        return self.points(self.probes), 1
+        if self.paired:  # each side of a pair against the centre
+            sides = np.concatenate([self.offsets[:short], -self.offsets[:short]])
+            gauge = [sides, 0 * sides]
+        else:
+            inner = GAUGE_LENGTH * self.offsets[:short]
+            gauge = [inner, -inner, 0 * inner[:1]]
+        self.probes = centre + np.concatenate([self.offsets, -self.offsets, *gauge])
+        return self.units.points(self.probes), 1
 
     def _switch_integers(self) -> None:
         """The other parameters end tuned for the integers chosen, not for a blend of their neighbours."""
         self.integers_fixed = not self.integers_fixed
-        self.z = self.average = (self.box.feasible(self.x)[self.free] - self.origin) / self.scale
+        self.z = self.average = self.units.feasible(self.answer)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -98,24 +132,33 @@ class Descent(Search):
 
     def learn(self, costs: np.ndarray) -> bool:
         values = costs[:, 0]
+        if costs.shape[1] > 1:
+            means, counts = row_means(costs)
+            values = np.where(counts > 0, means, np.nan)
         if not math.isnan(best := np.fmin.reduce(values)):
             self.haven = self.probes[(values == best).argmax()]
+            if best < self.lowest_cost:
+                self.lowest, self.lowest_cost = self.haven, float(best)
         pairs, share = len(self.block), len(self.block) / self.size
         differences, sums = (values[:pairs] - values[pairs : 2 * pairs]) / 2, values[:pairs] + values[pairs : 2 * pairs]
         failed = np.isnan(sums)
-        if failed.all():
+        self.failed = bool(failed.any())
+        if self.failed and failed.all():
             self._retreat(pairs)
         else:
             self.failures = 0
             usable = sums[~failed]
             self.level = float(usable.sum()) / (2 * len(usable))
             differences[failed] = 0
-            gauging = len(values) > 2 * pairs
+            gauging = len(values) > 2 * pairs and self.paired == self.relative
             self._check_scale(values, gauging)
             if gauging:
-                self._gauge(sums, values[2 * pairs :], float(np.abs(differences).sum()) / pairs)
+                gauge = self._gauge_by_pairs if self.paired else self._gauge
+                gauge(values, pairs, float(np.abs(differences).sum()) / pairs)
             sums[failed] = 2 * self.level
-            if differences.any():
+            if not self.landscape.gauged and self.relative:
+                self.owed = max(self.owed, 1.0)
+            elif differences.any():
                 self._move(differences, self._stiffness(sums), share)
             else:
                 self._look_around(values)
@@ -125,7 +168,15 @@ class Descent(Search):
 
     def _look_around(self, values: np.ndarray) -> None:
         """Every pair is level: narrow if they have stepped over something, and widen if all is flat."""
-        if len(values) == 2 * len(self.block):
+        last, self.plateau = self.plateau, float(np.fmin.reduce(values))
+        if self.plateau == last > self.lowest_cost:  # the cost is free of noise, and was lower somewhere
+            self.z = self.average = self.lowest
+            self.width, self.boldness = (
+                max(LEAST_WIDTH, min(self.width, FIRST_WIDTH * self.boldness) / 4),
+                self.boldness / 4,
+            )
+            self._start_afresh()
+        elif len(values) == 2 * len(self.block):
             self.owed = max(self.owed, 1.0)
         elif np.fmin.reduce(values[2 * len(self.block) :]) < np.fmin.reduce(values[: 2 * len(self.block)]):
             self.width = max(LEAST_WIDTH, self.width / 2)
@@ -133,7 +184,7 @@ class Descent(Search):
             self.width = max(self.width, min(2 * self.width, WIDEST))
 
     def _retreat(self, pairs: int) -> None:
-        self.failures += pairs
+        self.failures += 1
         if self.failures >= FAILURES_TO_RETREAT:
             self.z = self.average = (self.z + self.haven) / 2
             self.width = max(LEAST_WIDTH, self.width / 2)
@@ -147,13 +198,22 @@ class Descent(Search):
             else:
                 self.owed = max(self.owed, 1.0)
 
-    def _gauge(self, sums: np.ndarray, values: np.ndarray, difference: float) -> None:
+    def _gauge(self, values: np.ndarray, pairs: int, difference: float) -> None:
         """On a parabola, a short pair's second difference is the full pair's times the squared ratio of lengths."""
+        sums, values = values[:pairs] + values[pairs : 2 * pairs], values[2 * pairs :]
         short, centre = len(values) // 2, float(values[-1])
         residuals = values[:short] + values[short:-1] - 2 * centre - GAUGE_LENGTH**2 * (sums[:short] - 2 * centre)
         sizes = [abs(residual) / 2 for residual in residuals.tolist() if not math.isnan(residual)]
         if sizes:
             self.landscape.gauge(sum(sizes) / len(sizes), 2 * (self.level - centre), difference, self.width, self.clock)
+
+    def _gauge_by_pairs(self, values: np.ndarray, pairs: int, difference: float) -> None:
+        """The two sides' rises over the centre add up to the second difference, and should differ as the pair did."""
+        up, down, _, _ = 2 * values[2 * pairs :].reshape(4, -1)
+        residuals = np.abs(up - down - 2 * values[: len(up)]) / 2
+        if (good := ~np.isnan(residuals)).any():
+            bend = float((up + down)[good].mean())
+            self.landscape.gauge(float(residuals[good].mean()), bend, difference, self.width, self.clock)
 
     def _stiffness(self, sums: np.ndarray) -> np.ndarray:
         """Each direction's curvature over the block's, drawn towards 1 as far as it may be noise."""
@@ -163,14 +223,14 @@ class Descent(Search):
 
     def _move(self, differences: np.ndarray, stiffness: np.ndarray, share: float) -> None:
         frame, landscape, clock, z, width = self.frame, self.landscape, self.clock, self.z, self.width
-        weights = landscape.without_outliers(differences, width, clock) / stiffness
+        weights = (differences if self.risky else landscape.without_outliers(differences, width, clock)) / stiffness
         descent = frame.press(z, -weights @ self.offsets, share)
         self.pull = blend(self.pull, math.sqrt(descent @ descent / len(weights)) / width**2, clock.rate)
         # Newton's step where the curvature is clear, and a step of about one stride where it is not.
         stride = (STRIDE * frame.extent(z) + STRIDE_IN_WIDTHS * width) * (1 + clock.age) ** STRIDE_GROWTH
         doubt = 1.5 * landscape.noise * math.sqrt(clock.rate)
         damping = landscape.bend(width) + doubt + self.pull * width**2 / stride + TINY
-        step = descent / damping * (GAIN / (1 + clock.age) ** DECAY)
+        step = descent / damping * (GAIN * self.boldness / (1 + clock.age) ** DECAY)
         self.z = np.minimum(np.maximum(z + step, frame.low), frame.high)
         on_bound = (self.z <= frame.low) | (self.z >= frame.high)
         clock.add(weights / damping @ self.block * ~on_bound, share)
@@ -187,4 +247,7 @@ class Descent(Search):
         noise, curvature = self.landscape.noise, max(self.landscape.curvature, 0.0)
         balanced = WIDTH_LAW * (noise * self.size / (curvature * math.sqrt(self.budget) + TINY)) ** (1 / 3)
         wanted = max(min(balanced, FIRST_WIDTH * self.size**0.125), moved)
+        if self.risky:
+            wanted = max(wanted, FIRST_WIDTH)
+        self.boldness = min(1.0, self.boldness * WIDENING**share)
         self.width = max(LEAST_WIDTH, self.width * min(max(wanted / self.width, NARROWING), WIDENING) ** share)

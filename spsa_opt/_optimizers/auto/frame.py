@@ -45,6 +45,10 @@ class Frame(Stateful):
         self.reach = np.ones(size)  # how much of its width a probe keeps beside a bound
         self.overhang = np.zeros(size, np.bool_)
 
+    def adopt(self, shape: np.ndarray) -> None:
+        self.shape = shape * math.sqrt(len(shape) / float((shape * shape).sum()))
+        self.spread = np.linalg.norm(self.shape, axis=1)
+
     def place(self, z: np.ndarray, width: float, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A centre near z, and offsets that stay in the box on both sides of it, so that pairs are symmetric."""
         room = np.minimum(z - self.low, self.high - z)

@@ -1,75 +1,111 @@
-"""`auto` as users get it: the search, and near the end a check that it has beaten the start."""
+"""`auto` as users get it: its course, with the asks cut to a batch's size and wild costs kept out."""
 
-import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ..._parameters.box import Box
 from ..search import Search
-from .descent import Descent
+from .batches import Batches
+from .course import Course
+from .screen import WILD, Screen
+from .units import Units
 
-CHECK_SHARE = 0.06  # of the budget, at most
-CLEAR = 4  # standard errors
-SHARES_OF_THE_WAY = np.array([1.0, 0.5, 0.0])
+RECHECKS, PATIENCE = 3, 2  # calls at a wildly low point; and how many such points may prove false
 
 
 class Auto(Search):
-    """A start that was already good can be made worse by a few noisy steps. So the answer races the start and the
-    point halfway, on shared seeds. A clear win ends the race, and the search gets the rest of the budget."""
-
-    saved = ("descent", "racing", "cleared", "failures_seen", "raced", "answer_fails", "rounds", "totals", "squares")
+    saved = ("course", "screen", "batches", "asked", "lead", "depth", "false_leads")
     takes_differences = True
 
-    def __init__(self, box: Box, samples: int) -> None:
-        self.start, self.descent = box.start, Descent(box, samples)
-        self.racing = self.cleared = self.failures_seen = False
-        self._forget_race()
-
-    def _forget_race(self) -> None:
-        self.rounds, self.squares = 0, 0.0
-        self.raced = self.answer_fails = False
-        self.totals = np.zeros(3)  # of each point's cost less the start's
+    def __init__(self, box: Box, samples: int, *, batch: int | None = None) -> None:
+        self.box, self.units, self.batch = box, Units(box), batch
+        self.course, self.screen = Course(self.units, batch or 1), Screen()
+        self.batches = Batches(batch or 0)
+        self.asked = np.zeros((0, box.size))
+        self.lead = np.zeros((0, box.size))  # a point whose cost was wildly low: an error, or a discovery
+        self.depth, self.false_leads = 0.0, 0
 
     @property
     def x(self) -> np.ndarray:
-        if self.answer_fails:
-            return self.descent.points(self.descent.haven[None])[0]
-        if self.totals[0] <= 0:
-            return self.descent.x
-        return self.start + SHARES_OF_THE_WAY[self.totals.argmin()] * (self.descent.x - self.start)
-
-    @property
-    def pairs(self) -> np.ndarray:
-        return np.array([[0, 2]]) if self.racing else self.descent.pairs
+        return self.course.x
 
     @property
     def level(self) -> float:  # type: ignore[override]
-        return self.descent.level
+        return self.course.stage.level
+
+    @property
+    def pairs(self) -> np.ndarray:
+        pairs = self.course.stage.pairs
+        return self.batches.pairs(pairs) if self.batch else pairs
+
+    @property
+    def seed_rounds(self) -> np.ndarray | None:  # type: ignore[override]
+        return self.batches.rounds if self.batch else None
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
-        reserve = 0 if self.cleared or CHECK_SHARE * budget < 3 else int(CHECK_SHARE * budget)
-        self.racing = reserve > 0 and spent + 2 > budget - reserve
-        if not self.racing:
-            return self.descent.propose(rng, spent, budget - reserve)
-        rounds = min(max(2, budget // 1000), (budget - spent) // 3, 2**20 // len(self.start))
-        return self.start + np.outer(SHARES_OF_THE_WAY, self.descent.x - self.start), max(1, rounds)
+        if not self.batch:
+            return self._propose(rng, spent, budget)
+        if self.batches.empty:
+            points, samples = self._propose(rng, spent, budget - (budget - spent) % self.batch)
+            self.batches.load(len(points), samples, self.course.stage.pairs, self.relative)
+        return self.asked[self.batches.rows], 1
+
+    def _propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
+        course = self.course
+        course.relative, course.drifting, course.cheap = self.relative, self.drifting, self.cheap
+        self.asked, samples = course.plan(rng, spent, budget, self.screen)
+        if len(self.lead):
+            if spent + (len(self.asked) + RECHECKS) * samples > budget:
+                self.lead = self.lead[:0]
+            self.asked = np.concatenate([self.asked, self.lead])
+        return self.asked, samples
 
     def learn(self, costs: np.ndarray) -> bool:
-        if not self.racing:
-            if self.raced:
-                self._forget_race()
-            self.failures_seen |= bool(np.isnan(costs).any())
-            return self.descent.learn(costs)
-        self.answer_fails = bool(np.isnan(costs[0]).all()) and (self.answer_fails or not self.raced)
-        self.raced = True
-        costs = costs[:, ~np.isnan(costs).any(axis=0)]
-        gaps = costs - costs[2]
-        self.rounds += gaps.shape[1]
-        self.totals = self.totals + gaps.sum(axis=1)
-        self.squares += float(gaps[0] @ gaps[0])
-        if self.rounds > 1:
-            mean = float(self.totals[0]) / self.rounds
-            error = math.sqrt(max(self.squares / self.rounds - mean**2, 0) / (self.rounds - 1))
-            # Where points can fail, the answer must stay the one that was measured.
-            self.cleared = mean < -CLEAR * error and not self.failures_seen
-        return True
+        if self.batch:
+            if (whole := self.batches.add(costs[:, 0], self.relative)) is None:
+                return False
+            costs = whole
+        course, own = self.course, len(costs) - len(self.lead)
+        course.relative = self.relative
+        wild = self.screen.wild(costs[:own], course.slack) if course.screened else None
+        ended = course.learn(costs[:own] if wild is None else np.where(wild, np.nan, costs[:own]))
+        if len(self.lead):
+            self._judge_lead(costs[own:], np.sort(costs[:own], axis=0)[(own - 1) // 2])
+        elif wild is not None and self.false_leads < PATIENCE and not self.relative:
+            low = (wild & (costs < self.screen.level - WILD * self.screen.scatter)).all(axis=1)
+            if low.any():
+                row = np.where(low, costs[:, 0], np.inf).argmin()
+                self.lead, self.depth = self.asked[[row] * RECHECKS], self.screen.level - float(costs[row, 0])
+        return ended
+
+    def _judge_lead(self, costs: np.ndarray, others: np.ndarray) -> None:
+        if (costs < others - self.depth / 2).all():
+            self.course.move_to(self.units.feasible(self.units.of(self.lead[0])))
+            self.screen = Screen()
+        else:
+            self.false_leads += 1
+        self.lead = self.lead[:0]
+
+    def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
+        if f"{prefix}.descent.z" in stored:
+            stored = self._upgraded(prefix, stored)
+        super().import_state(prefix, stored)
+
+    def _upgraded(self, prefix: str, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """A version 1 checkpoint holds a descent and a race, and goes on as those."""
+        state = Auto(self.box, 0).export_state(prefix)
+        for key, value in stored.items():
+            if key.startswith(f"{prefix}."):
+                name = key.removeprefix(f"{prefix}.")
+                state[f"{prefix}.course.{name}" if name.startswith("descent.") else f"{prefix}.course.race.{name}"] = (
+                    value
+                )
+        racing = stored[f"{prefix}.racing"]
+        state[f"{prefix}.course.doing"], state[f"{prefix}.course.begun"] = "race" if racing else "descent", True
+        state[f"{prefix}.course.failures_seen"] = stored[f"{prefix}.failures_seen"]
+        state[f"{prefix}.asked"] = self.units.points(
+            np.zeros((3, self.units.size)) if racing else stored[f"{prefix}.descent.probes"]
+        )
+        return state

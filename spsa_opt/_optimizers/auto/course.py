@@ -1,0 +1,152 @@
+"""Which of `auto`'s searches runs when: a survey, a descent, restarts, and a race against the start."""
+
+import math
+
+import numpy as np
+
+from ..search import Search
+from .audit import Audit
+from .descent import FIRST_WIDTH, Descent
+from .race import Race
+from .restarts import Restarts
+from .screen import Screen
+from .survey import Survey
+from .units import Units
+
+MOST_SURVEYED = 16  # parameters
+WHOLE_SURVEY, OPENING = 4000, 1000  # calls: the greatest budget that is all survey, and the survey's share of more
+HANDED_AGE = 3.0
+CHEAP_SURVEY = 400  # calls, beyond which a compiled simulator would spend most of its time waiting for the fit
+
+
+class Course(Search):
+    saved = (
+        *("survey", "descent", "restarts", "audit", "race", "doing", "begun", "surveying", "failures_seen"),
+        *("paused", "start_cost", "spread", "tied"),
+    )
+
+    def __init__(self, units: Units, batch: int) -> None:
+        self.units, self.batch = units, batch
+        self.survey, self.descent = Survey(units, batch), Descent(units, batch)
+        self.restarts, self.race = Restarts(units, batch), Race(units.box.start)
+        self.audit, self.doing = Audit(units), "descent"
+        self.begun = self.surveying = self.failures_seen = False
+        self.paused = 0  # calls that restarts and the audit have had
+        self.start_cost, self.spread = math.nan, 0.0  # as the first iteration measured them
+        self.tied = False  # whether most of the last iteration's costs were equal
+
+    @property
+    def stage(self) -> Search:
+        return getattr(self, self.doing)
+
+    @property
+    def _local(self) -> Survey | Descent:
+        return self.survey if self.surveying else self.descent
+
+    @property
+    def x(self) -> np.ndarray:
+        if self.race.answer_fails:
+            return self.units.points(self._local.haven[None])[0]
+        return self.race.winner(self._local.x)
+
+    @property
+    def screened(self) -> bool:
+        return not (self.drifting or self.audit.placed or self.doing in ("audit", "restarts"))
+
+    @property
+    def slack(self) -> np.ndarray | float:
+        """How far the true costs now asked for may lie from their median, beyond what the last ones suggest."""
+        if self.doing == "descent":
+            return self.descent.slack(self.spread)
+        return 10 * self.spread if self.spread or self.doing == "race" else 0.0
+
+    def plan(self, rng: np.random.Generator, spent: int, budget: int, screen: Screen) -> tuple[np.ndarray, int]:
+        if not self.begun:
+            size = self.units.size
+            self.begun = True
+            self.surveying = (
+                size <= MOST_SURVEYED and 4 * size + 8 <= budget and not (self.cheap and budget > CHEAP_SURVEY)
+            )
+        planned = budget if budget <= WHOLE_SURVEY else OPENING
+        if self.surveying and self._survey_is_over(spent, planned, budget):
+            self.surveying = False
+            survey = self.survey
+            self.descent.begin(survey.answer if survey.answer_works else survey.haven, survey.width, survey.shape)
+            self.descent.haven, self.descent.clock.age = survey.haven, HANDED_AGE
+            if not (survey.start_in_doubt or survey.hazardous):
+                self.race.start = self.units.box.project(survey.x)
+        trusted = self.surveying and not (self.failures_seen or self.survey.start_in_doubt)
+        reserve = 0 if trusted or self.drifting else self.race.reserve(budget)
+        if self.restarts.due(spent) and not (self.drifting or self.restarts.active(spent)):
+            stuck = self._local.floor >= self.start_cost - 0.02 * self.spread
+            self.restarts.watch(self._local, spent, budget - reserve, stuck, self.tied)
+        self.race.level = self.restarts.level = self.audit.level = self._local.level
+        if not self.relative and self.audit.due(screen, self.spread, spent, budget):
+            self.doing = "audit"
+            return self.audit.entries(rng, self._local.answer, budget)
+        racing = reserve > 0 and spent + 2 > budget - reserve
+        self.doing = (
+            "race"
+            if racing
+            else "restarts"
+            if self.restarts.active(spent)
+            else "survey"
+            if self.surveying
+            else "descent"
+        )
+        self.stage.relative = self.relative
+        if racing:
+            return self.race.entries(self._local.x, spent, budget)
+        if self.doing == "survey" and planned < budget:
+            return self.survey.propose(rng, spent - self.paused, planned)
+        return self.stage.propose(rng, spent, budget - reserve)
+
+    def _survey_is_over(self, spent: int, planned: int, budget: int) -> bool:
+        opened = planned < budget and spent - self.paused >= 0.9 * planned
+        much_left = budget - spent >= self.survey.descent_needs
+        return self.drifting or opened or (much_left and self.survey.exhausted)
+
+    def learn(self, costs: np.ndarray) -> bool:
+        self.stage.relative = self.relative
+        if self.doing == "race":
+            # Where points can fail, the answer must stay the one that was measured.
+            self.race.judge(costs, may_clear=not self.failures_seen)
+            return True
+        if self.race.raced:
+            self.race.forget()
+        if self.doing == "audit":
+            self.paused += costs.size
+            self.audit.learn(costs)
+            if self.audit.placed:  # all that was learnt without them is in doubt
+                self._begin_again(self.audit.centre, FIRST_WIDTH)
+                self.descent.risky = True
+            return True
+        if self.doing == "restarts":
+            self.paused += costs.size
+            if self.restarts.learn(costs):
+                self.descent, self.restarts.rival = self.restarts.rival, self.descent
+                self.surveying, self.doing = False, "descent"
+            return True
+        self._note(costs[:, 0])
+        self.stage.learn(costs)
+        self.failures_seen = self.survey.hazardous if self.surveying else self.failures_seen or self.descent.failed
+        return True
+
+    def _note(self, costs: np.ndarray) -> None:
+        values = costs.tolist()
+        self.tied = len(set(values)) <= 0.5 * len(values) + 0.5
+        if not self.spread and len(known := costs[~np.isnan(costs)]):
+            sizes = np.abs(known - np.median(known))
+            self.spread = 1.5 * float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+            if math.isnan(self.start_cost) and len(values) % 2:  # the odd one out is the centre
+                self.start_cost = values[-1]
+
+    def move_to(self, z: np.ndarray) -> None:
+        """Give up the search so far, for a point that is far better."""
+        self._begin_again(z, 0.03)
+
+    def _begin_again(self, z: np.ndarray, width: float) -> None:
+        self.descent = Descent(self.units, self.batch)
+        self.descent.begin(z, width)
+        self.surveying, self.doing, self.restarts.until = False, "descent", 0
+        self.race.forget()

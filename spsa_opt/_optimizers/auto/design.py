@@ -1,0 +1,120 @@
+"""Where a fitted surface is least, and which probes would do most to settle that."""
+
+import math
+
+import numpy as np
+
+from .hazards import Hazards
+from .surface import Forecast, Surface
+from .units import Units
+
+CANDIDATES, SCALES = 100, 200.0  # the longest candidate step over the shortest
+CAUTION = 0.3  # standard deviations added to a rise
+FOCUS = 1.0
+DAMPINGS = np.array([1e-6, 1e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30])
+ELONGATION = 300.0  # the greatest curvature over the least, for the shape
+
+
+def derivatives(surface: Surface, z: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient and Hessian of the mean, per step along each axis."""
+    size, axes = len(z), np.diag(steps)
+    i, j = np.triu_indices(size, 1)
+    values = surface.mean(z + np.concatenate([0 * axes[:1], axes, -axes, axes[i] + axes[j]]))
+    centre, up, down, both = np.split(values, [1, 1 + size, 1 + 2 * size])
+    hessian = np.diag(up + down - 2 * centre)
+    hessian[i, j] = hessian[j, i] = both - up[i] - up[j] + centre
+    return (up - down) / 2, hessian
+
+
+def descend(
+    surface: Surface, units: Units, starts: np.ndarray, reach: float, hazards: Hazards
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best point near the best of `starts`, and the Hessian there. Doubt counts against leaving starts[0]."""
+
+    def best(points: np.ndarray) -> np.ndarray:
+        points = points[hazards.safe(points, 2.0)]
+        forecast = surface.forecast(points)
+        return points[(forecast.mean + CAUTION * forecast.spread).argmin()]
+
+    z, step = best(starts), 0.01 * surface.radius / math.sqrt(units.size) + 1e-12
+    for integers_held in (False, True):
+        gradient, hessian = derivatives(surface, z, np.full(units.size, step))
+        held = ((z <= units.low) & (gradient > 0)) | ((z >= units.high) & (gradient < 0))
+        free = ~(held | (integers_held & (units.step > 0)))
+        if not gradient[free].any():
+            break
+        curvatures, axes = np.linalg.eigh(hessian[np.ix_(free, free)])
+        pull, typical = gradient[free] @ axes, np.abs(curvatures).mean() + np.abs(gradient[free]).max() * step / reach
+        moves = np.zeros((len(DAMPINGS), units.size))
+        moves[:, free] = -step * pull / (np.abs(curvatures) + typical * DAMPINGS[:, None]) @ axes.T
+        moves *= reach / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), reach)
+        z = best(np.concatenate([[starts[0], z], units.feasible(z + moves), units.feasible(z + moves[:3] / 2)]))
+    return z, hessian
+
+
+def contours(hessian: np.ndarray) -> np.ndarray:
+    """The covariance of steps that raise the cost alike, with a determinant of 1."""
+    curvatures, axes = np.linalg.eigh(hessian)
+    curvatures = np.abs(curvatures)
+    curvatures = curvatures / (curvatures.max() + 1e-300) + 1 / ELONGATION
+    return axes * (np.exp(np.log(curvatures).mean()) / curvatures) @ axes.T
+
+
+def candidates(rng: np.random.Generator, units: Units, z: np.ndarray, shape: np.ndarray, reach: float) -> np.ndarray:
+    """z, then points on both sides of it at many distances: along the contours, in any direction, and on few axes."""
+    count, size = CANDIDATES // 2, units.size
+    steps = rng.standard_normal((count, size))
+    steps[: count // 2] = steps[: count // 2] @ shape.T
+    few = steps[-count // 4 :]
+    few *= np.abs(few) >= np.abs(few).max(axis=1, keepdims=True) * rng.uniform(0.5, 1, (len(few), 1))
+    steps *= reach * SCALES ** -(rng.random((count, 1)) ** 2) / np.linalg.norm(steps, axis=1, keepdims=True)
+    steps += units.step * rng.uniform(-0.7, 0.7, (count, size))
+    return np.concatenate([z[None], units.feasible(z + np.concatenate([steps, -steps]))])
+
+
+def regret(forecast: Forecast) -> float:
+    """The most that doubt about any one direction may cost: σ²/4 over the rise, on a parabola."""
+    spread = forecast.spread
+    return float((spread**2 / np.maximum(4 * (forecast.mean - forecast.mean[0]), spread)).max())
+
+
+def _telling(forecast: Forecast, near: np.ndarray) -> np.ndarray:
+    """The covariance of each point's rise over the first with each measurement, weighted by what that rise matters.
+
+    The expected improvement grows with a rise's variance at the rate φ(rise / σ) / 2σ.
+    """
+    spread = forecast.spread
+    surprise = (FOCUS * (forecast.mean - forecast.mean[0]) / spread) ** 2
+    surprise[spread < 1e-6] = np.inf
+    worth = np.exp(-0.5 * np.minimum(surprise - min(surprise.min(), 1e9), 60)) * near / spread
+    return (forecast.covariance - forecast.covariance[0]) * np.sqrt(worth)[:, None]
+
+
+def choose(forecast: Forecast, near: np.ndarray, count: int, close: np.ndarray, checks: int) -> list[int]:
+    """Rows to measure, each picked for how much it adds, after those before it, to the expected improvement."""
+    telling, measured = _telling(forecast, near), forecast.covariance + forecast.shared
+    rows = []
+    for pick in range(count):
+        variance = np.maximum(measured.diagonal(), 0) + forecast.noise
+        row = int((np.einsum("ij,ij->j", telling, telling) / variance * (close | (pick >= checks))).argmax())
+        gain = measured[row] / variance[row]
+        telling -= telling[:, row, None] * gain
+        measured -= measured[row, :, None] * gain
+        rows.append(row)
+    return rows
+
+
+def choose_pairs(forecast: Forecast, near: np.ndarray, count: int) -> list[int]:
+    """The same where only differences are told: the first of each pair, then the second of each."""
+    telling, measured = _telling(forecast, near), forecast.covariance + forecast.shared
+    pairs = []
+    for _ in range(count):
+        each, together = measured.diagonal() + forecast.noise, telling.T @ telling
+        variance = np.maximum(each[:, None] + each - 2 * measured, forecast.noise)
+        worth = (together.diagonal()[:, None] + together.diagonal() - 2 * together) / variance
+        a, b = divmod(int(worth.argmax()), len(each))
+        contrast = measured[a] - measured[b]
+        telling -= np.outer(telling[:, a] - telling[:, b], contrast / variance[a, b])
+        measured -= np.outer(contrast, contrast / variance[a, b])
+        pairs.append((a, b))
+    return [pair[side] for side in (0, 1) for pair in pairs]

@@ -1,0 +1,57 @@
+"""The kinds of shape that the fitted surface may have. The data decide how much of each there is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+SMOOTH, ROUGH, AXIAL = 1.0, 1.0, 1.0  # inverse lengths, per root mean square distance of the data from the centre
+# Where the variances start, as shares of the costs'.
+SHAPES = {
+    "slope": 1.0,
+    "bowl": 1.0,
+    "parabola along each axis": 0.1,
+    "quadratic": 0.1,
+    "cubic and quartic": 0.01,
+    "cubic and quartic along each axis": 0.01,
+    "smooth": 0.1,
+    "rough": 0.1,
+    "rough along each axis": 0.1,
+}
+OF_A_SEED, ROUGH_PARTS = [0, 1, 7], [7, 8]  # indices into SHAPES
+
+
+class Sites(NamedTuple):
+    """Points about the centre, with a mean square length of 1 over the data."""
+
+    round: np.ndarray  # stretched so that the cost's contours are nearer to circles
+    axial: np.ndarray  # only scaled, axis by axis
+
+
+def parts(a: Sites, b: Sites) -> np.ndarray:
+    """Each shape's covariance between two sets of points, in the order of SHAPES."""
+    size = a.round.shape[1]
+    out = np.empty((len(SHAPES), len(a.round), len(b.round)))
+    dot = np.matmul(a.round, b.round.T, out=out[0])
+    a_square, b_square = (np.einsum("ij,ij->i", each.round, each.round) for each in (a, b))
+    np.outer(a_square, b_square, out=out[1])
+    a_axial, b_axial = size * a.axial**2, size * b.axial**2
+    np.matmul(a_axial / size, b_axial.T, out=out[2])
+    np.multiply(dot, dot, out=out[3])
+    np.multiply(out[3], dot + 0.3 * out[3], out=out[4])
+    out[5] = (a_axial * a.axial) @ (b_axial * b.axial).T + (0.3 / size * a_axial**2) @ (b_axial**2).T
+    square = np.maximum(a_square[:, None] + b_square - 2 * dot, 0)
+    np.exp(-0.5 * SMOOTH**2 * square, out=out[6])
+    out[7] = _matern(np.sqrt(ROUGH**2 * square, dtype=np.float32))
+    p, q = ((AXIAL * size**0.5 * each.axial.T).astype(np.float32, order="C") for each in (a, b))
+    gaps = p[:, :, None] - q[:, None]
+    out[8] = _matern(np.abs(gaps, out=gaps)).sum(axis=0) / size
+    return out
+
+
+def _matern(distance: np.ndarray) -> np.ndarray:
+    """Of order 3/2. Single precision halves the time of a fit."""
+    decay = np.negative(distance)
+    np.exp(decay, out=decay)
+    distance += 1
+    decay *= distance
+    return decay

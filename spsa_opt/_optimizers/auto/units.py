@@ -1,0 +1,31 @@
+"""The coordinates in which `auto` works: the start is 0, every range is 1, and fixed parameters are left out."""
+
+import numpy as np
+
+from ..._parameters.box import Box
+
+
+class Units:
+    def __init__(self, box: Box) -> None:
+        self.box = box
+        self.free = np.flatnonzero(box.scale) if box.scale.any() else np.arange(1)
+        self.size = len(self.free)
+        self.origin, self.scale = box.start[self.free], np.where(box.scale > 0, box.scale, 1.0)[self.free]
+        self.low, self.high = self.of(box.low), self.of(box.high)
+        self.step = box.integer[self.free] / self.scale  # between neighbouring integers; 0 for other parameters
+
+    def of(self, points: np.ndarray) -> np.ndarray:
+        return (points[..., self.free] - self.origin) / self.scale
+
+    def points(self, z: np.ndarray) -> np.ndarray:
+        if self.size == self.box.size:
+            return self.origin + self.scale * z
+        points = np.tile(self.box.start, (len(z), 1))
+        points[:, self.free] = self.origin + self.scale * z
+        return points
+
+    def feasible(self, z: np.ndarray) -> np.ndarray:
+        z = np.minimum(np.maximum(z, self.low), self.high)
+        if not self.step.any():
+            return z
+        return np.where(self.step > 0, (np.rint(self.origin + self.scale * z) - self.origin) / self.scale, z)
