@@ -1,5 +1,6 @@
 """Fits Sumo-v0's default weights on a generated town: python benchmarks/sumo_default.py OUT [SECONDS]
 
+The fit starts half-way between the plain weights and those tuned on Traffic-v1's grid.
 With SECONDS it stops after that long, and the same command goes on from there.
 """
 
@@ -36,7 +37,14 @@ def town(folder):
 if __name__ == "__main__":
     out, limit = Path(sys.argv[1]), float(sys.argv[2]) if sys.argv[2:] else None
     plain = gym.make("spsa_envs:spsa/Traffic-v1").unwrapped.policy
+    start = (plain.initial + spsa_opt.tune("spsa/Traffic-v1", budget=200_000, seed=0).x) / 2
     with gym.make("spsa/Sumo-v0", config=town(out)) as env:
-        options = {"x0": plain.initial, "seed": 0, "checkpoint": out / "fit.npz", "time_limit": limit}
+        options = {"x0": start, "seed": 0, "checkpoint": out / "fit.npz", "time_limit": limit}
         result = spsa_opt.tune(env, budget=EPISODES * SECONDS // 10, **options)
-    print(result.message, result.improvement, dict(zip(plain.names, result.x.round(2).tolist(), strict=True)), sep="\n")
+    print(
+        start.round(2),
+        result.message,
+        result.improvement,
+        dict(zip(plain.names, result.x.round(2).tolist(), strict=True)),
+        sep="\n",
+    )

@@ -25,18 +25,21 @@ MIDDLE_OF_BANDS = np.mean(list(BANDS.values()), axis=1)
 
 # In the order of the indices in rules.py: the lowest, a plain start and the highest.
 WEIGHTS = {
-    "queue": (-1.0, 0.0, 1.0),
-    "queue_served": (-1.0, 0.5, 2.0),
-    "all_served": (-1.0, 0.5, 2.0),
-    "longest_queue": (-1.0, 0.25, 2.0),
-    "red_minutes": (0.0, 0.5, 4.0),
-    "within_6s": (-1.0, 1.0, 3.0),
+    "queue": (-0.5, 0.25, 1.5),
+    "queue_served": (-0.5, 1.0, 2.5),
+    "all_served": (-0.5, 0.5, 3.0),
+    "red_minutes": (0.0, 0.5, 3.0),
+    "within_6s": (-0.5, 1.0, 3.0),
     "within_10s": (-1.0, 0.5, 2.0),
-    "within_20s": (-1.0, 0.0, 1.0),
-    "keep_moving": (-1.0, 0.25, 2.0),
-    "keep_phase": (-1.0, 0.5, 4.0),
-    "yielding_share": (0.0, 0.75, 1.25),
-    "yielding_queue": (-1.0, 0.5, 2.0),
+    "within_20s": (-2.0, 0.0, 1.0),
+    "wait_for_more": (-1.0, 0.0, 2.0),
+    "keep_moving": (-1.0, 0.25, 1.5),
+    "yield_to_traffic": (0.0, 0.5, 1.0),
+    "yield_queue": (-0.5, 0.5, 2.5),
+    "yield_again": (-0.5, 0.5, 2.5),
+    "longest_queue": (-1.0, 0.0, 2.0),
+    "most_served": (-1.0, 0.0, 2.0),
+    "keep_phase": (-3.0, 0.25, 3.0),
 }
 
 

@@ -8,7 +8,10 @@ from .._shared.kernel import jitable
 from .._shared.rule import Integers, Reals, Rule, Sizes
 
 FIRST_LANE, END_LANE, PHASE_COUNT, FIRST_PHASE = range(4)  # columns of `junctions`
-QUEUE, SERVED, CLEARED, LONGEST, RED, IMMINENT, NEAR, FAR, FLOWING, KEEP, YIELDING, STUCK = range(12)  # score's θ
+QUEUE, QUEUE_SERVED, ALL_SERVED, RED, IMMINENT, NEAR, FAR, JOINING, MOVING = range(9)  # score's θ: for each lane,
+OPPOSED, STUCK, DEMOTED = range(9, 12)  # for a lane that must yield,
+LONGEST, MOST_SERVED, KEEP = range(12, 15)  # and for the phase
+NO_GAPS = 8.0  # vehicles with priority at or near the line, from which more make yielding no harder
 
 
 class Signals(NamedTuple):
@@ -69,8 +72,9 @@ def _by_score(fixed: ScoredSignals, theta: np.ndarray, obs: np.ndarray, action: 
 
 @jitable
 def _phase_score(fixed: ScoredSignals, theta: np.ndarray, obs: np.ndarray, j: int, present: int, phase: int) -> float:
-    n, total, longest = len(fixed.green), 0.0, 0.0
-    approaching = len(obs) - 3 * n
+    n, total, longest, most_served = len(fixed.green), 0.0, 0.0, 0.0
+    yielding = with_priority = 0.0  # the score of the lanes that yield, and the vehicles on the others
+    coming = len(obs) - 3 * n
     for lane in range(fixed.junctions[j, FIRST_LANE], fixed.junctions[j, END_LANE]):
         if not fixed.green[lane] >> phase & 1:
             continue
@@ -78,22 +82,28 @@ def _phase_score(fixed: ScoredSignals, theta: np.ndarray, obs: np.ndarray, j: in
         had = (fixed.green[lane] >> present & 1) + (fixed.protected[lane] >> present & 1)
         goes_on = 0 < had <= right  # with no yellow
         queue, room = np.float64(obs[lane]), fixed.discharge[lane, 1 if goes_on else 0]
-        imminent, near = np.float64(obs[approaching + lane]), np.float64(obs[approaching + n + lane])
-        score = theta[QUEUE] * queue + theta[SERVED] * min(queue, room)
-        score += theta[CLEARED] * min(queue + imminent + near, room)
-        score += theta[IMMINENT] * imminent + theta[NEAR] * near + theta[FAR] * obs[approaching + 2 * n + lane]
+        imminent, near = np.float64(obs[coming + lane]), np.float64(obs[coming + n + lane])
+        far, served = np.float64(obs[coming + 2 * n + lane]), min(queue + imminent + near, room)
+        score = theta[QUEUE] * queue + theta[QUEUE_SERVED] * min(queue, room) + theta[ALL_SERVED] * served
+        score += theta[IMMINENT] * imminent + theta[NEAR] * near + theta[FAR] * far
+        if served > 0:
+            score -= theta[JOINING] * min(far, room - served)
         if queue > 0:
             score += theta[RED] * obs[n + lane] * (1 / 60)
         if goes_on:
-            score += theta[FLOWING] * (imminent + near)
-        if right == 1:
-            score *= theta[YIELDING]
-        if right == had == 1:
-            score -= theta[STUCK] * min(queue, room)
+            score += theta[MOVING] * (imminent + near + far)
+        if right == 2:
+            total += score
+            with_priority += queue + imminent + near
+            longest, most_served = max(longest, queue), max(most_served, served)
         else:
-            longest = max(longest, queue)
-        total += score
-    return total + theta[LONGEST] * longest
+            yielding += score
+            if had == 1:
+                total -= theta[STUCK] * min(queue, room)
+            elif had == 2:
+                total -= theta[DEMOTED] * (imminent + near)
+    total += yielding * (1 - theta[OPPOSED] * min(1.0, with_priority / NO_GAPS))
+    return total + theta[LONGEST] * longest + theta[MOST_SERVED] * most_served
 
 
 def _seen(fixed: Signals | ScoredSignals, sizes: Sizes) -> int:
@@ -110,7 +120,7 @@ def _ptlc_fits(fixed: Signals, sizes: Sizes) -> bool:
 def _score_fits(fixed: ScoredSignals, sizes: Sizes) -> bool:
     n = len(fixed.green)
     shaped = fixed.protected.shape == (n,) and fixed.discharge.shape == (n, 2)
-    return shaped and sizes.parameters == STUCK + 1 and sizes.observations == _seen(fixed, sizes) + 3 * n
+    return shaped and sizes.parameters == KEEP + 1 and sizes.observations == _seen(fixed, sizes) + 3 * n
 
 
 PTLC = Rule("ptlc", _by_priority, Signals, _ptlc_fits, discrete=True)
