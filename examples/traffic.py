@@ -1,11 +1,11 @@
-"""Tune the traffic lights' thresholds. For a city of your own, give roadnet= and flow= in place of network=."""
+"""Tune the traffic lights' weights. For a city of your own, give roadnet= and flow= in place of network=."""
 
 import gymnasium as gym
 
 import spsa_opt
 
-env = gym.make("spsa_envs:spsa/Traffic-v0", network="corridor10", cost="waiting").unwrapped
-result = spsa_opt.tune(env, budget=200_000, seed=0)
+env = gym.make("spsa_envs:spsa/Traffic-v1", network="corridor10").unwrapped
+result = spsa_opt.tune(env, budget=100_000, seed=0)
 for label, theta in (("untuned", env.policy.initial), ("tuned", result.x)):
     env.reset(seed=1)
     env.rollout(theta, 720)

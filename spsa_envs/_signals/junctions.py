@@ -69,6 +69,11 @@ class Junctions:
         lanes, zeros = np.zeros(len(self.owner)), 0 * self.phases
         return self.observation(lanes, lanes, zeros, zeros, np.tile(lanes, len(self.horizons)))
 
+    def present_phases(self, obs: np.ndarray) -> np.ndarray:
+        """For rows of observations."""
+        one_hot = obs[:, 2 * len(self.owner) + len(self.phases) :][:, : self.phases.sum()]
+        return np.column_stack([each.argmax(axis=1) for each in np.split(one_hot, self.first_phases[1:], axis=1)])
+
     def green_lanes(self, actions: np.ndarray) -> np.ndarray:
         """Which lanes an action turns green; or for rows of actions, each."""
         return self.rights[np.arange(len(self.owner)), actions[..., self.owner]] > 0

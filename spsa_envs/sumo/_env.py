@@ -17,7 +17,7 @@ from .._shared.rule import PlainPolicy
 from .._signals import policies
 from .._signals.classical import Controllers
 from ._network import Step
-from ._plan import PlanPolicy, ProgramAction, RunsPrograms, actuated
+from ._plan import NO_PHASE, Phases, PlanPolicy, ProgramAction, RunsPrograms, actuated
 from ._process import SumoProcess
 from ._settings import SumoSettings
 
@@ -66,12 +66,12 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         self._network = self._process.network
         self._junctions = junctions = self._network.junctions(s)
         self._controllers = Controllers(junctions, self._network.cycles(junctions))
-        self.observation_space, self.action_space = junctions.observation_space(), junctions.action_space()
+        self.observation_space, self.action_space = junctions.observation_space(), Phases(junctions.phases)
         self.policy = policies.score(junctions)
         self.policies: dict[str, Policy | PlanPolicy] = {
             "score": self.policy,
             "ptlc": policies.ptlc(junctions),
-            "plan": PlanPolicy(self._network, s, self._controllers.fixed_time),
+            "plan": PlanPolicy(self._network, s),
         }
         self.episode_step_limit = math.ceil((self._network.end - self._network.begin) / s.decision_interval - 1e-9)
         #: for each entry of the action, the light's id and the states that it chooses between
@@ -110,6 +110,11 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
         if isinstance(action, ProgramAction):
             programs, phases = action.programs, None
+        elif isinstance(action, np.ndarray) and action.size and (action == NO_PHASE).all():
+            raise ValueError(
+                'the action is all -1: one from "own-plan", "actuated" or "plan" carries signal programs, which a '
+                "vector env or np.array() drops, so give it to step() as it is; a phase is a whole number from 0"
+            )
         else:
             programs, phases = BY_ACTIONS, checked_actions(self.action_space, action, self.action_space.shape).tolist()
         self._run_under(programs)
@@ -172,14 +177,16 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
 
     def baselines(self) -> dict[str, Controller]:
         """The network's own programs, SUMO's actuated control, and the classical controllers."""
-        fixed_time = self._controllers.fixed_time
         return {
-            "own-plan": RunsPrograms(fixed_time, None),
-            "actuated": RunsPrograms(fixed_time, actuated(self._network, self.settings)),
+            "own-plan": RunsPrograms(self._network, None),
+            "actuated": RunsPrograms(self._network, actuated(self._network, self.settings)),
             **self._controllers.by_name(),
         }
 
     def behaviour(self, obs: np.ndarray, actions: np.ndarray) -> Behaviour:
+        """Under a signal program, the actions say nothing, so the phases are those observed next."""
+        if (np.asarray(actions) == NO_PHASE).any():
+            obs, actions = obs[:-1], self._junctions.present_phases(obs[1:])
         return self._junctions.behaviour(obs, actions)
 
     @classmethod

@@ -9,12 +9,12 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from .._shared.env import Controller
 from ._light import LEAST_GREEN
 from ._network import Network
 from ._program import Phase, Program
 from ._settings import SumoSettings
 
+NO_PHASE = -1
 LONGEST_GREEN = 90.0  # seconds in a tuned plan, where the program gives no maximum
 LONGEST_EXTENSION = 50.0  # and under actuated control, as netconvert sets it
 
@@ -22,8 +22,8 @@ LONGEST_EXTENSION = 50.0  # and under actuated control, as netconvert sets it
 class ProgramAction(np.ndarray):
     """An action that hands the lights to signal programs, which switch on any second, for the whole episode.
 
-    `programs` is the text of an additional file, or None for the network's own. The numbers are the phases of a
-    fixed-time controller, so that it is a member of the action space.
+    `programs` is the text of an additional file, or None for the network's own. Its numbers are all `NO_PHASE`, so
+    that a copy that has lost the programs is refused, and never taken for a choice of phases.
     """
 
     programs: str | None
@@ -32,23 +32,30 @@ class ProgramAction(np.ndarray):
         self.programs = getattr(source, "programs", None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return program_action, (np.asarray(self), self.programs)
+        return program_action, (self.size, self.programs)
 
 
-def program_action(phases: np.ndarray, programs: str | None) -> ProgramAction:
-    action = phases.view(ProgramAction)
+def program_action(lights: int, programs: str | None) -> ProgramAction:
+    action = np.full(lights, NO_PHASE).view(ProgramAction)
     action.programs = programs
     return action
+
+
+class Phases(spaces.MultiDiscrete):
+    """A phase for each light. A `ProgramAction` is a member too, but is never sampled."""
+
+    def contains(self, x: object) -> bool:
+        return x.shape == self.shape if isinstance(x, ProgramAction) else super().contains(x)
 
 
 class RunsPrograms:
     """A controller whose every action is a `ProgramAction`."""
 
-    def __init__(self, fixed_time: Controller, programs: str | None) -> None:
-        self._fixed_time, self._programs = fixed_time, programs
+    def __init__(self, network: Network, programs: str | None) -> None:
+        self._lights, self._programs = len(network.programs), programs
 
     def __call__(self, obs: np.ndarray) -> np.ndarray:
-        return program_action(self._fixed_time(obs), self._programs)
+        return program_action(self._lights, self._programs)
 
 
 def actuated(network: Network, settings: SumoSettings) -> str | None:
@@ -66,8 +73,8 @@ def actuated(network: Network, settings: SumoSettings) -> str | None:
 class PlanPolicy:
     """A fixed plan. θ is each light's green times, and the seconds after `begin` at which its cycle starts."""
 
-    def __init__(self, network: Network, settings: SumoSettings, fixed_time: Controller) -> None:
-        self._network, self._fixed_time = network, fixed_time
+    def __init__(self, network: Network, settings: SumoSettings) -> None:
+        self._network = network
         rows: list[tuple[str, float, float, float]] = []
         for program in network.programs:
             for k in program.greens:
@@ -86,7 +93,7 @@ class PlanPolicy:
         return self._initial.copy()
 
     def __call__(self, theta: ArrayLike, obs: np.ndarray) -> np.ndarray:
-        return program_action(self._fixed_time(obs), self.programs(theta))
+        return program_action(len(self._network.programs), self.programs(theta))
 
     def export(self, theta: ArrayLike, folder: Path) -> Sequence[Path]:
         """Write the plan as an additional file for plain `sumo`."""

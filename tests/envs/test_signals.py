@@ -72,3 +72,55 @@ def test_webster():
 def test_classical_controllers(name, keeps, switches):
     controller = Controllers(JUNCTION, [{}]).by_name()[name]
     assert (controller(seen(**keeps)).item(), controller(seen(**switches)).item()) == (0, 1)
+
+
+def lead(weights, obs, junction=JUNCTION):
+    """By how much the other phase outscores the present one: the least `keep_phase` that keeps it."""
+    policy, low, high = plain(policies.score(junction)), -100.0, 100.0
+    while high - low > 1e-6:
+        middle = (low + high) / 2
+        theta = [(weights | {"keep_phase": middle}).get(name, 0) for name in policies.WEIGHTS]
+        low, high = (low, middle) if obs[7 + policy(theta, obs).item()] else (middle, high)
+    return high
+
+
+@pytest.mark.parametrize(
+    ("name", "other", "present"),
+    [
+        ("queue", 4, 7 + 0),
+        ("queue_served", 3, 5 + 0),  # 6 s of a new green pass 3, and 10 s of one that goes on pass 5
+        ("all_served", 3, 5 + 3),
+        ("red_minutes", 1.5, 0),
+        ("within_6s", 1, 0 + 2),
+        ("within_10s", 5, 3 + 1),
+        ("within_20s", 2, 1 + 6),
+        ("wait_for_more", 0, 0 - 2),  # only the second lane has room for those that follow
+        ("keep_moving", 0, 4 + 9),
+        ("longest_queue", 4, 7),
+        ("most_served", 3, 5),
+    ],
+)
+def test_each_term_of_the_score(name, other, present):
+    obs = seen(0, queues=(7, 0, 4), red=(0, 0, 90), imminent=(0, 2, 1), near=(3, 1, 5), far=(1, 6, 2))
+    assert lead({name: 1}, obs) == pytest.approx(other - present, abs=1e-5)
+
+
+def test_an_empty_lane_earns_nothing_by_its_red_time_or_by_those_far_off():
+    assert lead({"red_minutes": 1, "wait_for_more": 1}, seen(red=(0, 0, 600), far=(0, 0, 2))) == pytest.approx(
+        0, abs=1e-5
+    )
+
+
+def test_the_terms_of_a_turn_that_yields():
+    """Lane 1 yields to lane 0 in phase 0, and has priority in phase 1."""
+    junction = dataclasses.replace(JUNCTION, rights=np.array([[2, 0], [1, 2], [0, 2]]))
+    traffic = {"queues": (1, 6, 0), "imminent": (1, 2, 0), "near": (0, 1, 0)}
+    for weights, phase, expected in [
+        ({"queue": 1, "yield_to_traffic": 0.5}, 0, 6 - (1 + 6 * (1 - 0.5 * 2 / 8))),
+        ({"yield_queue": 1}, 0, 5),
+        ({"yield_queue": 1}, 1, 0),
+        ({"yield_again": 1}, 0, 0),
+        ({"yield_again": 1}, 1, -3),
+        ({"keep_moving": 1}, 1, -3),  # losing priority takes a yellow
+    ]:
+        assert lead(weights, seen(phase, **traffic), junction) == pytest.approx(expected, abs=1e-5)

@@ -96,8 +96,12 @@ def test_the_own_plan_is_plain_sumo(env, tool, street, tmp_path):
     assert own == pytest.approx(plain_delay(tool, street, tmp_path, "more.xml"), rel=1e-3)
     play(env, env.baselines()["actuated"])
     assert env.measures()["delay"] < 0.8 * own
+    action = env.baselines()["own-plan"](env.reset()[0])
+    assert action in env.action_space
+    with pytest.raises(ValueError, match="carries signal programs"):
+        env.step(np.array(action))
+    env.step(action)
     with pytest.raises(ValueError, match="whole episode"):
-        env.step(env.baselines()["own-plan"](env.reset()[0]))
         env.step(env.action_space.sample())
 
 
