@@ -81,7 +81,7 @@ class Light:
 def _clearance(own: Clearance, settings: SumoSettings, tick: float) -> Clearance:
     yellow = own.yellow if settings.yellow == "own" else settings.yellow
     all_red = own.all_red if settings.all_red == "own" else settings.all_red
-    walk = own.walk + max(0.0, own.yellow + own.all_red - yellow - all_red) if own.walk else 0.0  # people are no faster
+    walk = own.walk + max(0.0, own.yellow + own.all_red - yellow - all_red)  # people are no faster
     return Clearance(_whole(walk, tick), _whole(yellow, tick), _whole(all_red, tick))
 
 

@@ -85,7 +85,7 @@ class Scenario:
 def _unswitched(path: Path, copy: Path) -> Path:
     """A WAUT switches programs by the clock, and would take a light from us with no yellow."""
     with _opened(path) as file:
-        if not any(b"wautJunction" in line for line in file):
+        if not any(b"wautJunction" in line.replace(b"\0", b"") for line in file):  # in UTF-16 too
             return path
         file.seek(0)
         root = ElementTree.parse(file).getroot()

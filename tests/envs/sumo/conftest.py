@@ -41,7 +41,7 @@ def street(tool, tmp_path_factory):
     nodes = (f'<node id="{name}" x="{x}" y="{y}" {kinds.get(name, "")}/>' for name, (x, y) in places.items())
     pairs = [*zip(STREET, list(STREET)[1:], strict=False), *((a, f"{a}{side:+}") for a in SIDES for side in SIDES[a])]
     roads = [
-        f'<edge id="{a}-{b}" from="{a}" to="{b}" {"sidewalkWidth=%r" % "2" if "A" in (a, b) else ""}/>'
+        f'<edge id="{a}-{b}" from="{a}" to="{b}" sidewalkWidth="{2 if "A" in (a, b) else -1}"/>'
         for pair in pairs
         for a, b in (pair, pair[::-1])
     ]

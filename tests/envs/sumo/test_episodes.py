@@ -30,8 +30,8 @@ def trips(path):
 
 def plain_delay(tool, street, folder, *additional):
     files = street.parent / "net.xml.gz", street.parent / "my routes.xml"
-    options = "-b 25200 --seed 3 --time-to-teleport -1 --tripinfo-output trips.xml -W --no-step-log".split()
-    tool("sumo", "-n", files[0], "-r", files[1], "-a", ",".join(map(str, additional)), *options, cwd=folder)
+    options = "-b 25200 --seed 3 --time-to-teleport -1 --tripinfo-output trips.xml -W --no-step-log"
+    tool("sumo", "-n", files[0], "-r", files[1], "-a", ",".join(map(str, additional)), *options.split(), cwd=folder)
     return trips(folder / "trips.xml")[0].mean()
 
 
@@ -131,16 +131,17 @@ def test_a_plan_starts_as_the_own_one(env):
 
 
 def test_the_sensors(tool, tmp_path):
-    """One lane from W serves a left turn and the way ahead, which have a green each. Its last 8 m are an edge of their own."""
+    """One lane serves a left turn and the way ahead, which have a green each. Its last metres are a new edge."""
     places = {"W": (-400, 0), "V": (-15, 0), "J": (0, 0), "E": (100, 0), "N": (0, 100)}
     nodes = "".join(f'<node id="{name}" x="{x}" y="{y}"/>' for name, (x, y) in places.items())
     roads = "".join(f'<edge id="{a}{b}" from="{a}" to="{b}" speed="10"/>' for a, b in ("WV", "VJ", "JE", "JN"))
     cars = [("JN", 370, 0), ("JE", 360, 0), ("JE", 170, 10), ("JE", 120, 10), ("JE", 20, 10)]
     trip = '<trip id="{1}" type="car" from="WV" to="{0}" depart="0" departPos="{1}" departSpeed="{2}"/>'
+    trips = "".join(trip.format(*car) for car in cars)
     files = {
         "n.xml": f"<nodes>{nodes}</nodes>",
         "e.xml": f"<edges>{roads}</edges>",
-        "r.xml": f'<routes><vType id="car" sigma="0" speedDev="0"/>{"".join(trip.format(*car) for car in cars)}</routes>',
+        "r.xml": f'<routes><vType id="car" sigma="0" speedDev="0"/>{trips}</routes>',
         "a.xml": '<additional><tlLogic id="J" type="static" programID="1">'
         '<phase duration="9" state="Gr"/><phase duration="9" state="rG"/></tlLogic></additional>',
         "c.sumocfg": '<configuration><n value="net.net.xml"/><r value="r.xml"/><a value="a.xml"/></configuration>',
