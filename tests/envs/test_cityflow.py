@@ -139,8 +139,31 @@ def test_those_outside_count_in_the_queue_and_take_turns_to_enter(tmp_path):
 
 
 def test_travel_times_spread_evenly(tmp_path):
-    env = make(tmp_path, [flow("WJ", interval=100, end=40_000)], travel_spread=1)
-    assert hold(env, 0, 10_000)["trip_time"] == pytest.approx(45.5, abs=4 * 30 / (12 * 401) ** 0.5)
+    env, times = make(tmp_path, [flow("WJ")], travel_spread=1), []
+    for seed in range(200):
+        env.reset(seed=seed)
+        times.append(hold(env, 0, 9)["trip_time"])
+    assert np.mean(times) == pytest.approx(45.5, abs=4 * 30 / (12 * 200) ** 0.5)
+    assert 31 <= min(times) < 34 and 57 < max(times) <= 60
+
+
+def test_following_a_slow_vehicle_is_not_waiting(tmp_path):
+    found = hold(make(tmp_path, [flow("WJ") | {"vehicle": {"maxSpeed": 5}}, flow("WJ", start=10, end=10)]), 0, 9)
+    assert (found["trip_time"], found["trip_waiting_time"]) == ((60 + 50) / 2, 0)
+
+
+def test_a_lane_that_stays_green_loses_no_time_and_keeps_a_fractional_headway(tmp_path):
+    net = roadnet()
+    net["intersections"][0]["trafficLight"]["lightphases"].insert(2, {"time": 30, "availableRoadLinks": [0, 1]})
+    env = make(tmp_path, [flow("WJ", "JK", interval=0.5, end=-1) | {"vehicle": {"headwayTime": 1.5}}], net)
+    before = hold(env, 0, 10)["finished"]
+    assert [hold(env, step % 2, 1) for step in range(30)][-1]["finished"] - before == 300 / 1.5
+
+
+def test_the_clocks_stop_inside_the_observation_space(tmp_path):
+    env = make(tmp_path, [flow("SJ", "KE")], decision_interval=600)
+    hold(env, 0, 6)
+    assert env.step(np.array([0]))[0].tolist() == [0, 1, 0, 3600, 3600, 1, 0]
 
 
 def test_v1_sees_vehicles_by_when_they_reach_the_line(tmp_path):
@@ -149,6 +172,8 @@ def test_v1_sees_vehicles_by_when_they_reach_the_line(tmp_path):
     for _ in range(4):
         (queues, expected, *_), (obs, reward, *_) = old.step(np.array([0])), new.step(np.array([0]))
     assert reward == expected and obs.tolist() == [*queues, 0, 6, 0, 4, 0, 10]
+    slow = make(tmp_path, flows, env_id="spsa/Traffic-v1", decision_interval=20)  # it sees 12, 20 and 40 s ahead
+    assert slow.step(np.array([0]))[0][-6:].tolist() == [0, 3, 0, 8, 0, 9]
 
 
 @pytest.mark.parametrize("env_id", [TRAFFIC, "spsa/Traffic-v1"])
