@@ -22,6 +22,8 @@ from ._process import SumoProcess
 from ._settings import SumoSettings
 
 BY_ACTIONS = ""  # in place of an episode's programs
+# Half-way between the plain weights and those tuned on Traffic-v1's grid. Its turns never yield, so those stay plain.
+GENERAL_WEIGHTS = (0.6, 1.3, 1.2, 0.85, 2.0, 0.8, -0.8, 0.75, 0.3, 0.5, 0.5, 0.5, 0.4, 0.3, -0.6)
 
 
 class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
@@ -67,7 +69,7 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         self._junctions = junctions = self._network.junctions(s)
         self._controllers = Controllers(junctions, self._network.cycles(junctions))
         self.observation_space, self.action_space = junctions.observation_space(), Phases(junctions.phases)
-        self.policy = policies.score(junctions)
+        self.policy = policies.score(junctions, GENERAL_WEIGHTS)
         self.policies: dict[str, Policy | PlanPolicy] = {
             "score": self.policy,
             "ptlc": policies.ptlc(junctions),
