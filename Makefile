@@ -12,6 +12,7 @@ test: .venv/.has-all
 lint: .venv/.has-all
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
 $(BIN)/pip:

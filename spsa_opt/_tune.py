@@ -12,23 +12,26 @@ import numpy as np
 
 from . import _files
 from ._checks import count, flag
-from ._optimizers.methods import build_core, build_search
+from ._optimizers.core import Core
+from ._optimizers.methods import build_core, build_search, canonical
+from ._outcome import complete
 from ._parameters.box import Box
 from ._parameters.constraints import Constraints
 from ._parameters.limits import Limits
-from ._policies.choice import search_box
-from ._policies.controller import Controller, Member
-from ._policies.network import Spaces
+from ._policies.choice import Choice, search_box
+from ._policies.generic import GenericPolicy
+from ._policies.network import Network
 from ._run.loop import Controls, Loop
 from ._run.result import Result
 from ._simulators import routes
-from ._simulators.identity import describe, given_settings
+from ._simulators.identity import describe
 from ._simulators.measurers import EnvMeasurer, EpisodeMeasurer, LiveMeasurer, WindowMeasurer
 from ._simulators.simulator import Simulator
 from ._simulators.system import System
 from ._simulators.timing import pilot_length
+from ._weights.search import WeightSearch
 from ._workers import worker_count
-from .protocols import Bounds, EnvLike, Point, Policy, PortablePolicy, Range, Seed, Selection, Settings
+from .protocols import Bounds, EnvLike, Point, Policy, Range, Seed, Selection, Settings
 
 
 def tune(
@@ -121,8 +124,16 @@ def prepared(
     live = not system.timing.episodic and build_search(method, box, budget, options, limits).long_lived
     if window is not None and (live or system.timing.episodic):
         raise ValueError(f"window has no effect on {method} on this env; see `window` in the docs of tune")
+    network = None if limits else _network_to_whiten(system.choice, box, method, options, controls)
     simulator = routes.for_policy(
-        system, system.choice, box.presented, executor=executor, workers=workers, keys=keys, live=live
+        system,
+        system.choice,
+        box.presented,
+        executor=executor,
+        workers=workers,
+        keys=keys,
+        watch=bool(network),
+        live=live,
     )
     with contextlib.closing(simulator):
         if live and controls.checkpoint is not None and not simulator.restorable:
@@ -133,10 +144,17 @@ def prepared(
         measurer = _measurer(system, simulator, budget, keys, box.size, live, window)
         if isinstance(measurer, LiveMeasurer):
             measurer.checkpointed = controls.checkpoint is not None
-        core = build_core(method, box, measurer.affordable(), seed, crn, False, options, limits)
+        if network is None:
+            core = build_core(method, box, measurer.affordable(), seed, crn, False, options, limits)
+        else:
+            if window is None and isinstance(measurer, WindowMeasurer):
+                measurer.shorten()
+            search = WeightSearch(network, box.start, measurer, system.timing.episodic, system.choice.may_simplify)
+            label = {"method": "auto", "options": {}, "whitened": True}
+            core = Core(search, box, measurer.affordable(), seed, crn, False, label)
         if controls.checkpoint is not None:
             core.label |= {"kind": "tune", "window": window, **describe(system)}
-        yield Loop(core, measurer, budget, controls, lambda result: _complete(result, system, box))
+        yield Loop(core, measurer, budget, controls, lambda result: complete(result, system, box))
 
 
 def _measurer(
@@ -152,13 +170,12 @@ def _measurer(
     return measurer
 
 
-def _complete(result: Result, system: System, box: Box) -> None:
-    theta, spec = box.presented(np.ravel(result.x)), system.env.unwrapped.spec
-    spaces = Spaces(system.env.observation_space, system.env.action_space)
-    policy = system.choice.policy
-    description = (
-        _files.plain(policy.describe()) if system.choice.kind == "env" and isinstance(policy, PortablePolicy) else None
-    )
-    about = spec.id if spec else None, given_settings(system), system.normalization, description, system.timing.episodic
-    result.policy = system.choice.name
-    result.controller = Controller(Member(system.choice, theta, result.params, spaces, *about))
+def _network_to_whiten(
+    choice: Choice, box: Box, method: str, options: Mapping[str, Any], controls: Controls
+) -> Network | None:
+    """Gains, bounds and the like are in θ's own units, so with any of them θ is searched as it stands."""
+    if not (choice.kind == "generic" and isinstance(choice.policy, GenericPolicy) and canonical(method) == "auto"):
+        return None
+    free = box.searched is box and not box.has_integers and np.isinf([box.low, box.high]).all()
+    begun = _stored(controls).get("run", {"whitened": True})
+    return choice.policy.network if free and not options and "whitened" in begun else None

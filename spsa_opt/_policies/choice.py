@@ -15,6 +15,7 @@ from .generic import LinearPolicy, MLPPolicy
 from .network import HasSpaces
 
 GENERIC = ("linear", "mlp")
+MOST_TO_DEEPEN = 2000  # linear weights; no budget within reach would search ten times as many
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,9 @@ def choose(asked: Policy | str | None, env: HasSpaces, own: Mapping[str, Policy]
         return Choice(asked, str(plain(asked)), "function")
     if name is not None and name in own:
         return Choice(own[name], name, "env")
-    if name == "linear":
-        return Choice(LinearPolicy(env), name, "generic")
+    linear = LinearPolicy(env)
+    if name == "linear" or (name == "auto" and linear.network.size > MOST_TO_DEEPEN):
+        return Choice(linear, "linear", "generic")
     return Choice(MLPPolicy(env), "mlp", "generic", name == "auto")
 
 

@@ -36,13 +36,14 @@ class LinearPolicy(GenericPolicy):
 
 
 class MLPPolicy(GenericPolicy):
-    """The linear policy's scores plus V tanh(U obs + c). It starts with V = 0, and so acts as the linear one does."""
+    """The linear policy, plus a hidden layer of tanh units that each gate a linear policy of their own.
+
+    It starts with those at zero, and so acts as the linear policy does.
+    """
 
     def __init__(self, env: HasSpaces, hidden: int = HIDDEN_UNITS) -> None:
         super().__init__(env, hidden)
-        network = self.network
-        weights, offsets, last = network.layers(self.initial)
+        network, rng = self.network, np.random.default_rng(0)
         # Hidden units that were all alike would stay so.
-        drawn = np.random.default_rng(0).normal(size=(hidden, network.inputs + 1)) / (network.inputs + 1) ** 0.5
-        weights[network.outputs :], offsets[network.outputs :] = drawn[:, :-1], drawn[:, -1]
-        self.initial = network.theta(weights, offsets, last)
+        units = self.initial.reshape(network.shape)[network.outputs : network.outputs + hidden]
+        units[:] = rng.normal(size=units.shape) / network.shape[1] ** 0.5

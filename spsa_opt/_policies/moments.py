@@ -1,5 +1,7 @@
 """The mean and spread of the observations that a policy meets."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._state import Stateful
@@ -18,6 +20,13 @@ class Moments(Stateful):
         found, rows = cls(rows.shape[1]), rows[np.isfinite(rows).all(axis=1)].astype(np.float64)
         if len(rows):
             found.count, found.mean, found.variance = float(steps), rows.mean(axis=0), rows.var(axis=0)
+        return found
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Moments"]) -> "Moments":
+        found = cls(len(parts[0].mean))
+        for part in parts:
+            found.add(part)
         return found
 
     def add(self, other: "Moments") -> None:

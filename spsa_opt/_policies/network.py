@@ -11,8 +11,6 @@ from .._parameters.box import MAX_DIMENSION
 from ..protocols import Act, Action, Observation
 from .actions import decoder
 
-Scores = Callable[[np.ndarray], np.ndarray]
-
 
 class HasSpaces(Protocol):
     observation_space: spaces.Space[Observation]
@@ -27,9 +25,9 @@ def flattener(space: spaces.Space[Observation]) -> Callable[[Observation], np.nd
 
 
 class Network:
-    """θ is the rows of W, each followed by its b, and then the same for each hidden layer's matrices.
+    """scores = W obs + b + Σ_j tanh(U_j obs + c_j) (V_j obs + d_j), where a linear policy has no hidden units j.
 
-    scores = W obs + b + V tanh(U obs + c), where a linear policy has no hidden units.
+    θ is a matrix, row after row, with each row's offset last: the rows of W, those of U, then those of V by output.
     """
 
     def __init__(self, env: HasSpaces, hidden: int) -> None:
@@ -39,66 +37,64 @@ class Network:
         self.flatten, self.decoder = flattener(self.observation_space), decoder(self.action_space)
         self.inputs, self.hidden = spaces.flatdim(self.observation_space), hidden
         self.outputs = len(self.decoder.continuous)
-        self.size = (self.outputs + hidden) * (self.inputs + 1) + self.outputs * hidden
+        self.shape = self.outputs + hidden * (1 + self.outputs), self.inputs + 1
+        self.size = self.shape[0] * self.shape[1]
         if self.size > MAX_DIMENSION:
             raise ValueError(f"the policy would have {self.size:,} parameters, over {MAX_DIMENSION:,}; pass policy=")
-        # What a unit of θ is worth in each row of the first layer, as a weight and as an offset.
-        box_gain, ones = 1 / (4 * (self.inputs + 1) ** 0.5), np.ones(hidden)
-        self.weight_gain = np.concatenate([np.where(self.decoder.continuous, box_gain, 1.0), ones])
-        self.offset_gain = np.concatenate([np.where(self.decoder.continuous, box_gain, 0.1), ones])
+        self.gains = np.ones(self.shape)  # what a unit of each entry of θ is worth
+        self.gains[: self.outputs, -1] = 0.1
+        self.gains[: self.outputs][self.decoder.continuous] = 1 / (4 * self.shape[1] ** 0.5)
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (Spaces(self.observation_space, self.action_space), self.hidden)
 
     def names(self) -> tuple[str, ...]:
-        def rows(weight: str, offset: str, number: int) -> list[str]:
-            return [name for i in range(number) for name in (*(f"{weight}{i}_{j}" for j in inputs), f"{offset}{i}")]
+        outputs, units = range(self.outputs), range(self.hidden)
+        rows = [(f"w{i}", f"b{i}") for i in outputs] + [(f"u{j}", f"c{j}") for j in units]
+        rows += [(f"v{i}_{j}", f"d{i}_{j}") for i in outputs for j in units]
+        return tuple(name for row, offset in rows for name in (*(f"{row}_{k}" for k in range(self.inputs)), offset))
 
-        inputs = range(self.inputs)
-        last = [f"v{i}_{j}" for i in range(self.outputs) for j in range(self.hidden)]
-        return (*rows("w", "b", self.outputs), *rows("u", "c", self.hidden), *last)
+    def is_deep(self, theta: np.ndarray) -> bool:
+        """Whether any hidden unit counts. θ may be rows."""
+        return bool(theta[..., (self.outputs + self.hidden) * self.shape[1] :].any())
 
-    def layers(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The first layer's weights and offsets (the outputs' rows, then the hidden units'), and V. θ may be rows."""
-        lead, split = theta.shape[:-1], (self.outputs + self.hidden) * (self.inputs + 1)
-        first = theta[..., :split].reshape(*lead, -1, self.inputs + 1)
-        last = theta[..., split:].reshape(*lead, self.outputs, self.hidden)
-        return first[..., :-1] * self.weight_gain[:, None], first[..., -1] * self.offset_gain, last
-
-    def theta(self, weights: np.ndarray, offsets: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """The inverse of `layers`."""
-        first = np.concatenate([weights / self.weight_gain[:, None], (offsets / self.offset_gain)[..., None]], axis=-1)
-        return np.concatenate([part.reshape(*offsets.shape[:-1], -1) for part in (first, last)], axis=-1)
+    def _layers(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Weights, offsets, and `is_deep`. Hidden units that do not count are left out."""
+        matrix = theta.reshape(*theta.shape[:-1], *self.shape) * self.gains
+        deep = self.is_deep(theta)
+        matrix = matrix if deep else matrix[..., : self.outputs, :]
+        return np.ascontiguousarray(matrix[..., :-1]), matrix[..., -1].copy(), deep
 
     def bind(self, theta: ArrayLike) -> Callable[[np.ndarray], Action]:
         """A function of the flat observation, with as little as possible left to do in a step."""
         if np.size(theta) != self.size:
             raise ValueError(f"θ must have length {self.size}, got {np.size(theta)}")
-        weights, offsets, last = self.layers(np.asarray(theta, np.float64).ravel())
-        decode, outputs, actions = self.decoder.decode, self.outputs, self.action_space
-        if last.any():
+        weights, offsets, deep = self._layers(np.asarray(theta, np.float64).ravel())
+        dot, decode, actions = weights.dot, self.decoder.decode, self.action_space
+        outputs, split = self.outputs, self.outputs + self.hidden
+        if deep:
 
             def act(flat: np.ndarray) -> Action:
-                first = weights.dot(flat) + offsets
-                return decode(first[:outputs] + last.dot(np.tanh(first[outputs:])))
+                rows = dot(flat) + offsets
+                return decode(rows[:outputs] + rows[split:].reshape(outputs, -1).dot(np.tanh(rows[outputs:split])))
 
             return act
         if isinstance(actions, spaces.Discrete) and actions.n == 2:
-            dot, threshold, off = weights[0].dot, -float(offsets[0]), int(actions.start)
-            return lambda flat: off + 1 if dot(flat) > threshold else off
-        dot, offset = weights[:outputs].dot, offsets[:outputs]
-        return lambda flat: decode(dot(flat) + offset)
+            score, threshold, off = weights[0].dot, -float(offsets[0]), int(actions.start)
+            return lambda flat: off + 1 if score(flat) > threshold else off
+        return lambda flat: decode(dot(flat) + offsets)
 
     def bind_rows(self, thetas: np.ndarray) -> Act:
         """A function of rows of observations, each under its own θ."""
-        weights, offsets, last = self.layers(thetas)
-        outputs, deep = self.outputs, last.any()
+        weights, offsets, deep = self._layers(thetas)
+        outputs, split = self.outputs, self.outputs + self.hidden
 
         def act(obs: np.ndarray) -> Action:
-            first = (weights @ obs.reshape(len(obs), -1, 1))[..., 0] + offsets
+            rows = (weights @ obs.reshape(len(obs), -1, 1))[..., 0] + offsets
             if not deep:
-                return self.decoder.decode(first[:, :outputs])
-            return self.decoder.decode(first[:, :outputs] + (last @ np.tanh(first[:, outputs:, None]))[..., 0])
+                return self.decoder.decode(rows)
+            gated = rows[:, split:].reshape(len(obs), outputs, -1) @ np.tanh(rows[:, outputs:split, None])
+            return self.decoder.decode(rows[:, :outputs] + gated[..., 0])
 
         return act
 

@@ -10,7 +10,7 @@ from .measurer import LEAST_PAIRS, MOST_PAIRS, Measurer, OutOfBudget, final_rese
 from .simulator import Runs, Simulator
 from .timing import LONGEST_EPISODE, Timing, cut_note
 
-LEAST_WINDOWS = 60
+LEAST_WINDOWS, SHORT_WINDOW = 60, 100
 LEAST_CUT = 10_000  # steps that an episode with no stated limit may always take
 
 
@@ -24,6 +24,11 @@ class EnvMeasurer(Measurer):
         self.simulator, self.timing, self.budget, self.keys = simulator, timing, budget, keys
         self.observed: list[Moments] = []
         self.key_seen = np.zeros(len(keys), np.bool_)
+
+    @property
+    def progress(self) -> float:
+        """The share of the search's budget that is spent."""
+        return self.spent / max(1, self.limit)
 
     def _shaped(self, runs: Runs, samples: int) -> np.ndarray:
         """Points × samples, and with limits × outputs."""
@@ -144,6 +149,10 @@ class WindowMeasurer(ContinuingMeasurer):
     """A sample is the mean cost over a window that starts from a reset, so no θ inherits another's backlog."""
 
     unit = "windows"
+
+    def shorten(self) -> None:
+        """For a search that needs many iterations, some of whose probes are unstable."""
+        self.window = min(self.window, max(self.window // 3, 5 * self.timing.warmup, SHORT_WINDOW))
 
     def affordable(self) -> int:
         return (self.limit - self.spent) // self.window

@@ -145,5 +145,5 @@ def test_linear_scores_become_actions_of_every_kind():
 
 def test_nested_spaces_in_odd_units_are_learned_and_saved(tmp_path):
     env = gym.wrappers.TimeLimit(Matching(), 10)
-    tune(env, budget=30_000, seed=0).controller.save(tmp_path / "c.json")
+    tune(env, budget=15_000, seed=0).controller.save(tmp_path / "c.json")
     assert evaluate(env, load_controller(tmp_path / "c.json", env), seed=0).mean < 1  # from 45

@@ -1,0 +1,38 @@
+"""Adds to a tuning's result its policy's name, and a controller."""
+
+import numpy as np
+
+from ._files import plain
+from ._parameters.box import Box
+from ._policies.choice import Choice, search_box
+from ._policies.controller import Controller, Member
+from ._policies.generic import LinearPolicy, MLPPolicy
+from ._policies.network import Spaces
+from ._run.result import Result
+from ._simulators.identity import given_settings
+from ._simulators.system import System
+from .protocols import PortablePolicy
+
+
+def complete(result: Result, system: System, box: Box) -> None:
+    choice, spec = system.choice, system.env.unwrapped.spec
+    if choice.may_simplify and isinstance(choice.policy, MLPPolicy):
+        network = choice.policy.network
+        if not network.is_deep(result.history["x"]):
+            choice = Choice(LinearPolicy(network), "linear", "generic")
+            box = search_box(choice.policy)
+            result.x, result.history["x"] = result.x[: box.size], result.history["x"][:, : box.size]
+            result.params = box.named(result.x)
+    policy = choice.policy
+    member = Member(
+        choice,
+        box.presented(np.ravel(result.x)),
+        dict(result.params),
+        Spaces(system.env.observation_space, system.env.action_space),
+        env=spec.id if spec else None,
+        settings=given_settings(system),
+        normalization=system.normalization,
+        description=plain(policy.describe()) if choice.kind == "env" and isinstance(policy, PortablePolicy) else None,
+        episodic=system.timing.episodic,
+    )
+    result.update(policy=choice.name, controller=Controller(member))
