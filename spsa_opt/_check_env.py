@@ -163,14 +163,15 @@ class _Checker:
         if envs is None or selector is None or not accepts(envs.rollout, selector):
             return
         self.report.offers.append("batched rollouts")
+        restorable = isinstance(envs, Restorable) is True
         with contextlib.closing(envs):
             costs, taken = envs.rollout(thetas, self.steps, list(SEEDS), **selector)
             for row, length, theta, seed in zip(costs, taken, thetas, SEEDS, strict=True) if self.repeats else ():
                 if gap := _differ(row[:length], self._play(name, theta, seed)):
                     yield f"the vector env's rollout disagrees with step under policy {name!r}: {gap}"
                     return
-            if isinstance(envs, Restorable):
-                envs.rollout(thetas, 1, list(SEEDS), **selector)  # type: ignore[attr-defined]
+            if restorable:
+                envs.rollout(thetas, 1, list(SEEDS), **selector)
                 yield from self._restores(
                     "the vector env", envs, lambda: envs.rollout(thetas, self.steps - 1, None, **selector)[0].ravel()
                 )

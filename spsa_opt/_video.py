@@ -34,7 +34,7 @@ def record(env: Env, controllers: Mapping[str, Act], path: Path, frames: int, se
     except gym.error.DependencyNotInstalled as error:
         raise ModuleNotFoundError(f"cannot draw this env: {error}") from None
     shown = ([film[min(k, len(film) - 1)] for film in films] for k in range(max(map(len, films))))
-    joined = (np.hstack(row) for row in shown)
+    joined = (np.hstack([np.asarray(frame) for frame in row]) for row in shown)
     rate = min(50, env.metadata.get("render_fps") or 10)
     if path.suffix.lower() == ".gif":
         images = (Image.fromarray(frame).quantize(64, dither=Image.Dither.NONE) for frame in joined)

@@ -132,7 +132,7 @@ class Controller:
 
 
 def member_of(controller: Controller) -> Member:
-    return controller._member
+    return controller._member  # noqa: SLF001  (kept off the public class)
 
 
 def _is_batch(space: spaces.Space[Observation], obs: Observation) -> bool:

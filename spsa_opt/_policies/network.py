@@ -1,6 +1,7 @@
 """What the generic policies share: flat observations in, a score for each action out."""
 
 from collections.abc import Callable
+from operator import mul
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike
 from .._parameters.box import MAX_DIMENSION
 from ..protocols import Act, Action, Observation
 from .actions import decoder
+
+FEW = 16  # numbers, which plain Python multiplies quicker than NumPy
 
 
 class HasSpaces(Protocol):
@@ -80,8 +83,11 @@ class Network:
 
             return act
         if isinstance(actions, spaces.Discrete) and actions.n == 2:
-            score, threshold, off = weights[0].dot, -float(offsets[0]), int(actions.start)
-            return lambda flat: off + 1 if score(flat) > threshold else off
+            threshold, off = -float(offsets[0]), int(actions.start)
+            if self.inputs <= FEW:
+                row = weights[0].tolist()
+                return lambda flat: off + 1 if sum(map(mul, row, flat.tolist())) > threshold else off
+            return lambda flat: off + 1 if dot(flat)[0] > threshold else off
         return lambda flat: decode(dot(flat) + offsets)
 
     def bind_rows(self, thetas: np.ndarray) -> Act:

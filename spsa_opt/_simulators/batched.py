@@ -117,7 +117,11 @@ class Lockstep(Simulator):
                 break
         if not self.episodic:
             totals, taken = totals / (steps - warmup), taken + steps
-        moments = [Moments.of(rows, n) for rows, n in zip(np.stack(seen, axis=1), taken, strict=True)] if seen else []
+        moments = (
+            [Moments.of(rows, n) for rows, n in zip(np.stack(seen, axis=1), taken.tolist(), strict=True)]
+            if seen
+            else []
+        )
         return Runs(totals[:, None], taken, moments)
 
     def close(self) -> None:

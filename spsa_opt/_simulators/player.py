@@ -15,7 +15,7 @@ from ..protocols import Act, Action, Env, Point, Policy
 from . import copying, wrappers
 from .offers import own_policies
 
-WATCHED = 256  # observations kept of a run, at least, before they are thinned
+WATCHED = 32  # observations kept of a run, at least, before they are thinned
 TERMINATED = "the env terminated, so it is not continuing; pass episodic=True"
 
 

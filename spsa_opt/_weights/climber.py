@@ -12,6 +12,7 @@ from .._state import Stateful
 
 # Widths are the spread of the probes' scores. They are tried in this order until a probe beats the start.
 LINEAR_WIDTHS, DEEP_WIDTHS = (0.2, 0.4, 0.8, 2.0, 0.02, 6.0), (2.0, 2.0, 2.0, 2.0, 0.6, 0.2, 0.02, 6.0)
+GROWN_WIDTHS = (0.5, 0.25, 1.0, 2.0)  # of the linear climber's
 WINNERS, RESIZING = 0.25, 1.0  # the share of probes that should beat their centre, and how fast the width follows it
 WIDEST_LINEAR, WIDEST_DEEP = 8.0, 2.0  # any wider, and the hidden units forget their places
 NARROWEST, REFINE_FROM = 0.75, 0.7  # narrow probes get caught in a rugged cost, so they come last
@@ -26,11 +27,25 @@ STALE, RECENT = 4, 3  # times the deviation that the best probe saw, in each of 
 class Climber(Stateful):
     """`z` is the change from the start, as weights on whitened observations. A linear climber moves only W."""
 
-    saved = ("start", "z", "average", "width", "age", "tries", "moments", "recent", "spreads", "directions", "level")
+    saved = (
+        "start",
+        "z",
+        "average",
+        "width",
+        "widths",
+        "widest",
+        "age",
+        "tries",
+        "moments",
+        "recent",
+        "spreads",
+        "directions",
+        "level",
+    )
 
     def __init__(self, network: Network, start: np.ndarray, deep: bool) -> None:
         self.network, self.rows = network, network.shape[0] if deep else network.outputs
-        self.size, self.widths = self.rows * network.shape[1], DEEP_WIDTHS if deep else LINEAR_WIDTHS
+        self.size, self.widths = self.rows * network.shape[1], list(DEEP_WIDTHS if deep else LINEAR_WIDTHS)
         self.widest = WIDEST_DEEP if deep else WIDEST_LINEAR
         self.start, self.z, self.average = start.copy(), np.zeros(self.size), start.copy()
         self.width, self.age, self.tries, self.level = self.widths[0], 0, 0, math.nan
@@ -38,6 +53,13 @@ class Climber(Stateful):
         self.recent = np.full((RECENT, network.inputs), np.inf)  # the deviations that the latest best probes saw
         self.spreads: list[float] = []
         self.directions = np.zeros((0, self.size))
+
+    def grow_from(self, linear: "Climber") -> None:
+        """Begin again where a linear climber is, and probe as gently."""
+        vars(self).update(vars(Climber(self.network, linear.average, True)))
+        self.moments = Moments.pooled([linear.moments])
+        self.widths, self.widest = [linear.width * share for share in GROWN_WIDTHS], linear.widest
+        self.width = self.widths[0]
 
     @property
     def theta(self) -> np.ndarray:
@@ -83,7 +105,7 @@ class Climber(Stateful):
             else 1e-9
         )
         self.width = min(max(self.width * math.exp(RESIZING * (winners - WINNERS)), floor), self.widest)
-        self._whiten(Moments.pooled([seen[i] for i in np.flatnonzero(weights)]), seen[int(ranked.argmin())])
+        self._whiten(Moments.pooled([seen[i] for i in np.flatnonzero(weights).tolist()]), seen[int(ranked.argmin())])
         self.average = self.average + min(1.0, AVERAGING / self.age) * (self.theta - self.average)
 
     def _step(self, costs: np.ndarray, weights: np.ndarray, progress: float) -> None:
@@ -92,7 +114,7 @@ class Climber(Stateful):
         spread = float(np.median(finite) - finite.min()) if len(finite) else 0.0
         spread = spread or (float(np.ptp(finite)) if len(finite) else 0.0)
         self.spreads = [*self.spreads[1 - SPREADS_KEPT :], spread]
-        stake = min(2.0, spread / np.mean(self.spreads)) if spread else float(len(finite) < len(costs))
+        stake = min(2.0, spread / float(np.mean(self.spreads))) if spread else float(len(finite) < len(costs))
         gain = stake * (1 - (1 - LAST_GAIN) * progress)
         self.z = self.z + gain * np.subtract(*weights.reshape(2, -1)) @ self.directions
         self.age += 1

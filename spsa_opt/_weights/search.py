@@ -12,6 +12,7 @@ from .climber import Climber
 
 LOOK, CLIMB, CHOOSE, SETTLE = range(4)  # stages
 TRIALS = (0.1, 0.2)  # the shares of the budget that each of two climbers has had at each race between them
+GROW_AT, GROWING = 0.5, 0.2  # of the budget
 RACE_SHARE, FINAL_SHARE = 0.015, 0.04
 SAMPLES_FOR_A_WEIGHT = 5  # that a deep policy needs, to be tried
 # Where a step earns something by merely staying alive, standing still is a trap. So that is charged back.
@@ -37,7 +38,7 @@ def _sampled(points: np.ndarray, wanted: int, left: int) -> tuple[np.ndarray, in
 
 class WeightSearch(Search):
     saved = (
-        *("linear", "deep", "stage", "turn", "leader", "contested", "trial", "until", "upkeep", "level"),
+        *("linear", "deep", "stage", "turn", "leader", "contested", "may_grow", "trial", "until", "upkeep", "level"),
         *("entrants", "results", "kept", "kept_costs", "answer"),
     )
 
@@ -46,6 +47,7 @@ class WeightSearch(Search):
     ) -> None:
         self.network, self.start, self.watcher, self.episodic = network, start, watcher, episodic
         self.linear, self.deep = Climber(network, start, False), Climber(network, start, True)
+        self.may_grow = may_simplify  # whether a linear winner is yet to be given hidden units
         self.contested = may_simplify  # whether the two climbers are still rivals
         self.turn = self.leader = int(network.hidden > 0 and not may_simplify)
         self.stage, self.trial, self.until, self.upkeep = LOOK, 0, 0.0, 0.0
@@ -91,11 +93,15 @@ class WeightSearch(Search):
     def _schedule(self, progress: float, budget: int, left: int) -> None:
         if self.contested and progress >= self.until:
             if self.turn == 0 and not self.trial and budget < SAMPLES_FOR_A_WEIGHT * self.deep.size:
-                self.contested = False
+                self.contested = self.may_grow = False
             elif self.turn == 0:
                 self.turn, self.until = 1, progress + self._trial_length()
             else:
                 self._race(CHOOSE, [self.linear.average, self.deep.average], progress + RACE_SHARE)
+        elif self.may_grow and not self.leader and not self.contested and progress >= GROW_AT:
+            self.may_grow, self.contested, self.trial = False, True, len(TRIALS)
+            self.deep.grow_from(self.linear)
+            self.turn, self.until = 1, progress + GROWING
         elif progress >= 1 - FINAL_SHARE and left >= 2 * (len(self.kept) + 2):
             self._race(SETTLE, [self.x, *self.kept, self.start], 1 - FINAL_SHARE)
 
@@ -151,7 +157,7 @@ class WeightSearch(Search):
         gap, error = (each[1] for each in self._gaps())
         self.trial += 1
         self.contested = self.trial < len(TRIALS) and gap < 2 * error and gap > -3 * error and gap != 0
-        self.leader = int(not self.contested and gap < -0.5 * error)
+        self.leader = int(not self.contested and gap < -error)
         self.stage, self.turn = CLIMB, 0 if self.contested else self.leader
         self.until = self.watcher.progress + (self._trial_length() if self.contested else 0)
 
