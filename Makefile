@@ -1,13 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-oldest lint docs
 
 demo: .venv/.has-demo
 	$(BIN)/spsa compare spsa/ABR-v0 --methods auto,ppo,open-loop --budget 200000 --seeds 4 --out out/demo
 
 test: .venv/.has-all
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
+
+# The same tests, with each dependency at the lower end of its range.
+test-oldest:
+	$(PYTHON) -m venv --clear out/oldest
+	($(PYTHON) tests/oldest.py; grep ^torch constraints.txt) > out/oldest/constraints.txt
+	out/oldest/bin/pip install -q -c out/oldest/constraints.txt -e ".[rl,sumo,video,cluster,dev]" ciw simpy
+	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=out/oldest/numba out/oldest/bin/pytest -q -n auto --dist loadfile
+
+docs: .venv/.has-all
+	$(BIN)/mkdocs build --strict
 
 lint: .venv/.has-all
 	$(BIN)/ruff check .

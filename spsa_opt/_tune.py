@@ -146,6 +146,7 @@ def prepared(
             measurer.checkpointed = controls.checkpoint is not None
         if network is None:
             core = build_core(method, box, measurer.affordable(), seed, crn, False, options, limits)
+            core.search.cheap = system.offers.quick  # not by the route taken, which must not change the answer
         else:
             if window is None and isinstance(measurer, WindowMeasurer):
                 measurer.shorten()

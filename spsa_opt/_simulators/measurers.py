@@ -35,10 +35,13 @@ class EnvMeasurer(Measurer):
         self.observed = runs.moments
         if not self.keys:
             return runs.costs.reshape(-1, samples)
-        self.key_seen |= ~np.isnan(runs.values[:, 1:]).all(axis=0)
+        self._require_keys(runs.values)
+        return runs.values.reshape(-1, samples, 1 + len(self.keys))
+
+    def _require_keys(self, values: np.ndarray) -> None:
+        self.key_seen |= ~np.isnan(values[:, 1:]).all(axis=0)
         for key in np.array(self.keys)[~self.key_seen][:1]:
             raise ValueError(f"limits names {str(key)!r}, but no step's info has that key; check its spelling")
-        return runs.values.reshape(-1, samples, 1 + len(self.keys))
 
     def _left_for_final(self, budget: int) -> int:
         """The reserve, and more if the search has left it."""
@@ -174,7 +177,9 @@ class LiveMeasurer(ContinuingMeasurer):
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
         costs = self.simulator.advance(points, samples, None if self.copies else seeds()[:, 0].tolist())
         self.copies = len(points)
-        self.spent += costs.size
+        self.spent += len(points) * samples
+        if self.keys:
+            self._require_keys(costs.reshape(-1, costs.shape[2]))
         return costs
 
     def _live_state(self) -> Mapping[str, np.ndarray]:

@@ -31,6 +31,7 @@ class Offers:
     rolls_out: bool
     vector: Callable[[int, int | None], Vector] | None  # of so many copies and a time limit, resetting in the same step
     batch: Callable[[int], RollsOutBatch | None]
+    quick: bool  # whether it has a rollout of either kind, usable or not
     restorable: bool
     baselines: Callable[[], Mapping[str, Act]]
     optima: Callable[[], Mapping[str, float]]
@@ -91,6 +92,7 @@ def find_offers(env: Env, from_id: bool) -> Offers:
         rolls_out=holds("rollout", "step"),
         vector=vectorized if vectorizes else None,
         batch=from_instance if vectorizes else from_entry_point if registered else lambda _: None,
+        quick=callable(getattr(core, "rollout", None)) or bool(policies and spec and spec.vector_entry_point),
         restorable=isinstance(core, Restorable) and holds("get_state", "step"),
         baselines=core.baselines if callable(getattr(core, "baselines", None)) else dict,
         optima=core.optima if holds("optima", "step", "reset") else dict,

@@ -80,6 +80,8 @@ class Serial(Simulator):
             done = [future.result() for future in [self.live_executor.submit(_advanced, *job) for job in jobs]]
         self.players[: len(done)] = [player for player, _ in done]
         self.copies = len(done)
+        if self.task.keys:
+            return np.array([np.column_stack([played.costs, played.reported]) for _, played in done])
         return np.array([played.costs for _, played in done])
 
     def get_state(self) -> dict[str, np.ndarray]:

@@ -43,7 +43,7 @@ class Simulator:
     def advance(self, thetas: np.ndarray, steps: int, seeds: Sequence[int] | None) -> np.ndarray:
         """Move live simulation i under thetas[i], after a reset if there are seeds. Returns simulations × steps.
 
-        `run` may disturb the live simulations.
+        With keys of `info`, a last axis holds the cost and each of those. `run` may disturb the live simulations.
         """
         raise NotImplementedError
 

@@ -215,3 +215,15 @@ def test_the_improvements_interval_covers_the_exact_gain():
         low, high = result.improvement.interval
         covered.append(low <= exact.cost([2, 1.2, 0.7, 0.5, 0.3]) - exact.cost(result.x) <= high)
     assert np.mean(covered) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60)
+
+
+@pytest.mark.parametrize("method", ["auto", "SPSA2-2R"])
+def test_a_limit_on_a_key_of_info(method):
+    class Reporting(Dial):
+        def step(self, action):
+            return *super().step(action)[:4], {"level": action[0]}
+
+    keywords = {"method": method, "budget": 30_000, "episodic": False, **KNOB}
+    assert tune(Reporting(np.inf), limits={"level": (0.4, None)}, **keywords).x == pytest.approx([0.4], abs=0.02)
+    with pytest.raises(ValueError, match="no step's info has that key"):
+        tune(Reporting(np.inf), limits={"levle": (0.4, None)}, **keywords)
