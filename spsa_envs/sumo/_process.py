@@ -95,6 +95,9 @@ class SumoProcess:
 def _stop(child: "subprocess.Popen[bytes]", errors: IO[bytes], folders: list[Path], owner: int) -> None:
     if os.getpid() != owner:
         return
+    with contextlib.suppress(OSError):  # closing the pipe is not enough if a fork of ours holds it too
+        if child.stdin is not None:
+            child.stdin.write(pickle.dumps(None))
     for stream in (child.stdin, child.stdout, errors):
         with contextlib.suppress(OSError):
             if stream is not None:

@@ -35,6 +35,11 @@ class SumoSettings:
         config = Path(self.config).expanduser().absolute()
         if not config.is_file():
             raise FileNotFoundError(f"there is no SUMO configuration at {str(config)!r}")
+        if config.name.endswith((".net.xml", ".net.xml.gz", ".rou.xml")):
+            raise ValueError(
+                f"config must be a .sumocfg file, got {config.name!r}; write one with "
+                "`sumo -n city.net.xml -r city.rou.xml --save-configuration city.sumocfg`"
+            )
         if not isinstance(self.output, str | os.PathLike | None):
             raise ValueError(f"output must be the path of a folder, got {reprlib.repr(self.output)}")
         options = shlex.split(self.sumo_options) if isinstance(self.sumo_options, str) else self.sumo_options

@@ -31,7 +31,10 @@ class Channel:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # SUMO prints there
 
     def request(self) -> tuple[str, tuple[Any, ...]]:
-        return pickle.load(sys.stdin.buffer)
+        request = pickle.load(sys.stdin.buffer)
+        if request is None:
+            raise EOFError
+        return request
 
     def reply(self, value: object = None, error: Exception | None = None) -> None:
         self._replies.write(pickle.dumps((error, value)))
@@ -58,8 +61,8 @@ def serve() -> None:
             (settings,) = channel.request()[1]
             scenario = channel.attempt(Scenario, settings, folder)
             network = channel.attempt(read_network, scenario, settings)
+            first = channel.attempt(network.junctions, settings).first_observation()
             channel.reply(network)
-            first = network.junctions(settings).first_observation()
             while True:
                 seed, programs, policy = channel.request()[1]
                 if policy is not None:
@@ -97,7 +100,7 @@ def _forked(function: Callable[..., None], *arguments: object) -> None:
         try:
             with contextlib.suppress(EOFError, BrokenPipeError):
                 function(*arguments)
-            status = 0
+                status = 0
         except Exception:
             traceback.print_exc()
         finally:
