@@ -17,6 +17,8 @@ app = typer.Typer(
     help="Tune a simulator's policy with SPSA, and compare it with deep RL on the same budget.",
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,  # the boxed help shows a type beside each flag
+    context_settings={"max_content_width": 110, "help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_command)

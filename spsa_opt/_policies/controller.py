@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
@@ -72,7 +73,12 @@ class Controller:
         self._member, self._act = member, member.bound()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Controller, (self._member,)
+        """A result can be pickled whatever its policy is, so that a worker can return it."""
+        member = self._member
+        try:
+            return _unpickled, (cloudpickle.dumps(member),)
+        except Exception:
+            return Controller, (dataclasses.replace(member, choice=Choice(_left_behind, self.policy, "function")),)
 
     def __repr__(self) -> str:
         return f"<Controller: {self.policy}{f' on {self._member.env}' if self._member.env else ''}>"
@@ -129,6 +135,14 @@ class Controller:
             "action_space": outline(member.spaces.action_space),
         }
         _files.write_atomically(Path(path), f"{_readable(_files.plain(content))}\n".encode())
+
+
+def _unpickled(data: bytes) -> Controller:
+    return Controller(cloudpickle.loads(data))
+
+
+def _left_behind(theta: Point, obs: Observation) -> Action:
+    raise RuntimeError("this controller's policy could not be pickled; call the policy itself with result.x")
 
 
 def member_of(controller: Controller) -> Member:

@@ -1,6 +1,7 @@
 import json
 import pickle
 import sys
+import threading
 
 import gymnasium as gym
 import numpy as np
@@ -87,6 +88,15 @@ def test_a_function_of_ones_own(tmp_path):
         load_controller(tmp_path / "c.json")
     loaded, batch = load_controller(tmp_path / "c.json", policy=push), np.random.default_rng(0).normal(size=(20, 4))
     assert [loaded(obs) for obs in batch] == [push(result.params, obs) for obs in batch]
+
+
+def test_a_result_pickles_whatever_its_policy():
+    lock, keywords = threading.Lock(), {"x0": [0.0], "budget": 2000, "seed": 0}
+    free, held = (lambda theta, obs: int(obs[3] > theta[0]), lambda theta, obs: int(obs[3] > theta[0] + lock.locked()))
+    free, held = (pickle.loads(pickle.dumps(tune("CartPole-v1", policy=p, **keywords))) for p in (free, held))
+    assert free.x == held.x and free.controller([0, 0, 0, 99]) == 1
+    with pytest.raises(RuntimeError, match="could not be pickled"):
+        held.controller([0, 0, 0, 99])
 
 
 @pytest.mark.parametrize(
