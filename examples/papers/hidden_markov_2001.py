@@ -69,7 +69,7 @@ def with_length(size, budget, scale, length, seed):
 
 
 def averaging_length(study):
-    epochs, seeds, lengths = (400, range(2), (1, 100)) if study.quick else (300_000, range(3), (1, 10, 100, 1000))
+    epochs, seeds, lengths = (400, range(2), (1, 100)) if study.quick else (100_000, range(3), (1, 10, 100, 1000))
     budget = budget_for(epochs)
     scales = best_scales(study, [("2001", "SPSA2-2R", size, budget) for size in SIZES], SCALES)
     settings = [(size, budget, each) for (_, _, size, _), scale in scales.items() for each in (None, scale)]
@@ -80,7 +80,9 @@ def averaging_length(study):
         for size, _, scale in settings
     ]
     study.say("As printed, L = 1 does poorly, and L that is too high somewhat so. The gains are chosen at L = 100.")
-    study.table("SPSA2-2R: distance by L", ["N", "reading", *(f"L = {length}" for length in lengths)], rows)
+    study.table(
+        f"SPSA2-2R: distance after {epochs:,} epochs", ["N", "reading", *(f"L = {length}" for length in lengths)], rows
+    )
 
 
 def time_to_reach(study):
