@@ -98,8 +98,8 @@ def figure2(study):
     axes.plot(*ours.T, "o", mfc="none", label="closed loop at Table 1's θ, exact")
     axes.plot(*printed.T, "x", label="printed")
     for row, point in zip(closed, ours, strict=True):
-        below = -6 if row["Fb"] == "10" and row["T"] == "1" else 2  # two points nearly coincide
-        axes.annotate(f"T = {row['T']}, Fb = {row['Fb']}", point, (9, below), textcoords="offset points", fontsize=8)
+        offset = -72 if (row["T"], row["Fb"]) == ("1", "10") else 9  # it nearly coincides with another
+        axes.annotate(f"T = {row['T']}, Fb = {row['Fb']}", point, (offset, -3), textcoords="offset points", fontsize=8)
     axes.set(xlabel="throughput", ylabel="J", xlim=(0.05, 1.05))
     axes.legend(loc="lower left")
     study.save(figure, "figure2")
