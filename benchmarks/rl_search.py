@@ -32,7 +32,7 @@ def grid(name, algorithm):
         more = {"learning_rate": (3e-4, 1e-3), "log_std_init": (0, -1.5)} if continuous else {"learning_rate": [1e-3]}
         return {"gamma": discounts, **more, **fixed}
     if algorithm == "ARS":
-        windows = {} if name in ("arx", "junction") else {"episode_steps": (50, 250)}
+        windows = {} if name in ("arx", "junction") else {"episode_steps": (50, 250) if continuous else [50]}
         return {"learning_rate": (0.01, 0.05), "delta_std": (0.05, 0.2), **windows}
     if algorithm == "SAC" and continuous:
         return {"budget": [20_000], "gamma": discounts[:1], "learning_rate": (1e-3, 5e-3), "ent_coef": ["auto_0.1"]}

@@ -53,8 +53,8 @@ def write_json(kind: str, path: Path, content: Mapping[str, Any]) -> None:
 def read_json(kind: str, path: Path) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes())
-    except ValueError as error:
-        raise ValueError(f"{path} is damaged, or is not a spsa-gym {kind} file: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is damaged, or is not a spsa-gym {kind} file: {str(error)[:200]}") from None
     check_stamp(kind, content, path)
     return content
 
@@ -73,6 +73,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         hint = "; write a Windows path in 'single quotes'" if "\\" in text else ""
         hint = "; use straight quotes" if "“" in text or "‘" in text else hint
+        hint = "; replace the non-breaking spaces with plain ones" if "\N{NO-BREAK SPACE}" in text else hint
+        hint = "; take out the ``` lines" if text.lstrip().startswith("```") else hint
         raise ValueError(f"not valid TOML: {error}{hint}") from None
 
 

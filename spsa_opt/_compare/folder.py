@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _files
+from .._csv import inert
 from .experiment import Experiment
 from .manifest import Manifest, Mismatch, extended, migrated, new_manifest
 
@@ -53,15 +54,10 @@ class Folder:
         rows = csv.writer(text)
         rows.writerow(["system", "method", "seed", "status", "final", "steps", "seconds", "cost", "error"])
         for run in runs:
-            start = _inert(run["system"]), _inert(run["method"]), run["seed"], run["status"]
+            start = inert(run["system"]), inert(run["method"]), run["seed"], run["status"]
             for point in run["snapshots"]:
                 final = run["status"] == "ok" and point is run["snapshots"][-1]
                 rows.writerow([*start, int(final), point["steps"], f"{point['seconds']:.4g}", point["cost"], ""])
             if run["status"] != "ok":
-                rows.writerow([*start, 1, "", "", "", _inert(run["error"])])
+                rows.writerow([*start, 1, "", "", "", inert(run["error"])])
         _files.write_atomically(self.path / "results.csv", text.getvalue().encode())
-
-
-def _inert(text: str) -> str:
-    """Keeps a spreadsheet from reading text as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

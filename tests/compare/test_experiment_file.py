@@ -50,9 +50,11 @@ def test_files_as_people_save_them(tmp_path, content):
         (TEXT.encode("cp1252"), "line 9 is not UTF-8"),
         (b"version = 2\n" + TEXT.encode(), "upgrade"),
         (b"budget = ", "not valid TOML"),
+        (TEXT.replace(" = ", "\N{NO-BREAK SPACE}= ").encode(), "non-breaking"),
+        (f"```toml\n{TEXT}```".encode(), "take out"),
         (b"#" * 2**21, "limit"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_mistakes_are_named(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
