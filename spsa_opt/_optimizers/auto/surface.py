@@ -11,8 +11,8 @@ from . import kernels
 from .kernels import OF_A_SEED, ROUGH_PARTS, SHAPES, Sites
 from .probes import Probes
 
-# The weights, in order: the shapes; what a seed adds to every point that shares it (an offset, a slope, a bowl
-# and a rough part); and each probe's own error (constant noise, noise that grows with the height, and misfit that does).
+# The weights, in order: the shapes; what a seed adds to every point that shares it (an offset, a slope, a bowl and
+# a rough part); and each probe's own error (constant noise, noise that grows with the height, and misfit that does).
 FIRST_WEIGHTS = np.array([*SHAPES.values(), 0.1, 0.003, 0.003, 0.003, 0.01, 0.001, 0.001])
 OFFSET, NOISE, GROWING, MISFIT = len(SHAPES), -3, -2, -1
 CONSTANT = 10.0  # the variance of the mean cost

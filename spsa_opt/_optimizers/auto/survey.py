@@ -13,7 +13,7 @@ from .surface import Surface
 from .units import Units
 
 ROUNDS, MOST_ROUNDS, MOST_PROBES, LEAST = 20, 36, 200, 4
-FIRST_WIDTH, MOST_REACH, REACH = 0.15, 0.35, 2.5
+FIRST_WIDTH, MOST_REACH, REACH = 0.15, 0.42, 2.5
 KNEE = 3.0  # times the first round's median rise; greater rises are compressed
 SOLVED, SETTLED = 3e-7, 3e-5
 TRUST, SHRINK = 1.5, 0.7
@@ -225,4 +225,4 @@ class Survey(Search):
         self.width = min(FIRST_WIDTH, max(1e-6, float(np.median(distances)) / math.sqrt(units.size) / 2))
         extent = 1 + float(np.linalg.norm(self.answer * (units.high - units.low > 2)))
         wanted = max(REACH * float(np.quantile(distances, 0.8)), 0.7 * self.reach)
-        self.reach = min(MOST_REACH * math.sqrt(units.size) * extent, wanted)
+        self.reach = min(MOST_REACH * units.size**0.25 * extent, wanted)
