@@ -27,7 +27,7 @@ class Audit(Search):
     def due(self, screen: Screen, spread: float, spent: int, budget: int) -> bool:
         if self.done or screen.events < 3 or abs(screen.mass) < MATTERS * spread * screen.seen:
             return False
-        return SHARE * budget >= LEAST_CALLS and min(BEGINS_AT * budget, MOST_CALLS) <= spent <= budget / 2
+        return SHARE * budget >= LEAST_CALLS and min(BEGINS_AT * budget, MOST_CALLS) <= spent <= 0.65 * budget
 
     @property
     def pairs(self) -> np.ndarray:

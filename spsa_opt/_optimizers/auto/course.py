@@ -103,7 +103,7 @@ class Course(Search):
 
     def _survey_is_over(self, spent: int, planned: int, budget: int) -> bool:
         opened = planned < budget and spent - self.paused >= 0.9 * planned
-        much_left = budget - spent >= self.survey.descent_needs
+        much_left = budget - spent >= max(self.survey.descent_needs, 0 if self.survey.exact else spent - self.paused)
         return self.drifting or opened or (much_left and self.survey.exhausted)
 
     def learn(self, costs: np.ndarray) -> bool:

@@ -26,7 +26,7 @@ class Descent(Search):
     saved = (
         *("directions", "frame", "landscape", "clock", "level", "z", "average", "haven", "width", "pull"),
         *("owed", "failures", "budget", "integers_fixed", "block", "offsets", "probes", "resting", "paired"),
-        *("lowest", "lowest_cost", "plateau", "boldness", "risky"),
+        *("lowest", "lowest_cost", "lowest_alone", "stale", "patience", "plateau", "boldness", "risky"),
     )
 
     failed = False  # whether any call of the last iteration did
@@ -45,7 +45,9 @@ class Descent(Search):
         self.width, self.failures = FIRST_WIDTH, 0
         self._start_afresh()
         self.lowest, self.lowest_cost = np.zeros(size), math.inf  # of all probes
+        self.lowest_alone = False  # false if costs take few values, when a low one may be luck
         self.plateau = math.nan  # the cost when all were last level
+        self.stale = self.patience = 0  # calls in a row whose spread belies the estimates; and how many to bear
         self.boldness = 1.0  # lowered after a step that overshot onto a plateau
         self.risky = False  # set if rare great costs depend on x: they then need wide probes, and their full weight
         self.integers_fixed = False
@@ -138,7 +140,9 @@ class Descent(Search):
         if not math.isnan(best := np.fmin.reduce(values)):
             self.haven = self.probes[(values == best).argmax()]
             if best < self.lowest_cost:
-                self.lowest, self.lowest_cost = self.haven, float(best)
+                self.lowest, self.lowest_cost, self.lowest_alone = self.haven, float(best), True
+            elif best == self.lowest_cost and self.lowest_alone:
+                self.lowest_alone = np.array_equal(self.haven, self.lowest)
         pairs, share = len(self.block), len(self.block) / self.size
         differences, sums = (values[:pairs] - values[pairs : 2 * pairs]) / 2, values[:pairs] + values[pairs : 2 * pairs]
         failed = np.isnan(sums)
@@ -169,7 +173,9 @@ class Descent(Search):
     def _look_around(self, values: np.ndarray) -> None:
         """Every pair is level: narrow if they have stepped over something, and widen if all is flat."""
         last, self.plateau = self.plateau, float(np.fmin.reduce(values))
-        if self.plateau == last > self.lowest_cost:  # the cost is free of noise, and was lower somewhere
+        if (
+            self.plateau == last > self.lowest_cost and self.lowest_alone
+        ):  # the cost is free of noise, and was lower somewhere
             self.z = self.average = self.lowest
             self.width, self.boldness = (
                 max(LEAST_WIDTH, min(self.width, FIRST_WIDTH * self.boldness) / 4),
@@ -192,9 +198,12 @@ class Descent(Search):
     def _check_scale(self, values: np.ndarray, gauging: bool) -> None:
         """Estimates taken on a cliff, such as an unstable policy's, would freeze the search once it has left."""
         spread = float(np.fmax.reduce(values) - np.fmin.reduce(values))
-        if 0 < STALE * spread < self.landscape.bend(self.width) + self.landscape.noise:
+        stale = 0 < STALE * spread < self.landscape.bend(self.width) + self.landscape.noise
+        self.stale = (self.stale + len(values)) * stale
+        if self.stale > self.patience:
             if gauging:
                 self.landscape, self.pull = Landscape(), 0.0
+                self.patience = 2 * self.patience + len(values)  # it may only be a lull between rare events
             else:
                 self.owed = max(self.owed, 1.0)
 

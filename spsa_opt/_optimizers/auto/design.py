@@ -10,7 +10,7 @@ from .units import Units
 
 CANDIDATES, SCALES = 100, 200.0  # the longest candidate step over the shortest
 CAUTION = 0.3  # standard deviations added to a rise
-FOCUS = 1.0
+HOLLOWS = 6  # tried on each axis
 DAMPINGS = np.array([1e-6, 1e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30])
 ELONGATION = 300.0  # the greatest curvature over the least, for the shape
 
@@ -49,7 +49,18 @@ def descend(
         moves[:, free] = -step * pull / (np.abs(curvatures) + typical * DAMPINGS[:, None]) @ axes.T
         moves *= reach / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), reach)
         z = best(np.concatenate([[starts[0], z], units.feasible(z + moves), units.feasible(z + moves[:3] / 2)]))
+    if len(hollows := surface.hollows(HOLLOWS)):
+        z = best(np.vstack([starts[0], z, _axis_by_axis(surface, z, hollows)]))
     return z, hessian
+
+
+def _axis_by_axis(surface: Surface, z: np.ndarray, choices: np.ndarray) -> np.ndarray:
+    """z with the best of each axis's choices: on the axis that gains most, on the two, and so on."""
+    axes = np.arange(len(z))
+    trials = np.where(np.eye(len(z), dtype=np.bool_), choices[:, None], z)
+    means = surface.mean(trials.reshape(-1, len(z))).reshape(choices.shape)
+    ranks = np.argsort(np.argsort(means.min(axis=0), kind="stable"))
+    return np.where(ranks <= axes[:, None], choices[means.argmin(axis=0), axes], z)
 
 
 def contours(hessian: np.ndarray) -> np.ndarray:
@@ -78,35 +89,36 @@ def regret(forecast: Forecast) -> float:
     return float((spread**2 / np.maximum(4 * (forecast.mean - forecast.mean[0]), spread)).max())
 
 
-def _telling(forecast: Forecast, near: np.ndarray) -> np.ndarray:
+def _telling(forecast: Forecast) -> np.ndarray:
     """The covariance of each point's rise over the first with each measurement, weighted by what that rise matters.
 
     The expected improvement grows with a rise's variance at the rate φ(rise / σ) / 2σ.
     """
     spread = forecast.spread
-    surprise = (FOCUS * (forecast.mean - forecast.mean[0]) / spread) ** 2
+    surprise = ((forecast.mean - forecast.mean[0]) / spread) ** 2
     surprise[spread < 1e-6] = np.inf
-    worth = np.exp(-0.5 * np.minimum(surprise - min(surprise.min(), 1e9), 60)) * near / spread
+    worth = np.exp(-0.5 * np.minimum(surprise - min(surprise.min(), 1e9), 60)) / spread
     return (forecast.covariance - forecast.covariance[0]) * np.sqrt(worth)[:, None]
 
 
-def choose(forecast: Forecast, near: np.ndarray, count: int, close: np.ndarray, checks: int) -> list[int]:
+def choose(forecast: Forecast, count: int, close: np.ndarray, checks: int) -> list[int]:
     """Rows to measure, each picked for how much it adds, after those before it, to the expected improvement."""
-    telling, measured = _telling(forecast, near), forecast.covariance + forecast.shared
+    telling, measured = _telling(forecast), forecast.covariance + forecast.shared
     rows = []
     for pick in range(count):
         variance = np.maximum(measured.diagonal(), 0) + forecast.noise
         row = int((np.einsum("ij,ij->j", telling, telling) / variance * (close | (pick >= checks))).argmax())
-        gain = measured[row] / variance[row]
+        most = np.sqrt(variance / variance[row])  # which only rounding could exceed
+        gain = np.clip(measured[row] / variance[row], -most, most)
         telling -= telling[:, row, None] * gain
-        measured -= measured[row, :, None] * gain
+        measured -= variance[row] * gain[:, None] * gain
         rows.append(row)
     return rows
 
 
-def choose_pairs(forecast: Forecast, near: np.ndarray, count: int) -> list[int]:
+def choose_pairs(forecast: Forecast, count: int) -> list[int]:
     """The same where only differences are told: the first of each pair, then the second of each."""
-    telling, measured = _telling(forecast, near), forecast.covariance + forecast.shared
+    telling, measured = _telling(forecast), forecast.covariance + forecast.shared
     pairs = []
     for _ in range(count):
         each, together = measured.diagonal() + forecast.noise, telling.T @ telling

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-SMOOTH, ROUGH, AXIAL = 1.0, 1.0, 1.0  # inverse lengths, per root mean square distance of the data from the centre
 # Where the variances start, as shares of the costs'.
 SHAPES = {
     "slope": 1.0,
@@ -16,8 +15,9 @@ SHAPES = {
     "smooth": 0.1,
     "rough": 0.1,
     "rough along each axis": 0.1,
+    "steps along each axis": 0.0,
 }
-OF_A_SEED, ROUGH_PARTS = [0, 1, 7], [7, 8]  # indices into SHAPES
+OF_A_SEED, ROUGH_PARTS = [0, 1, 7], [7, 8, 9]  # indices into SHAPES
 
 
 class Sites(NamedTuple):
@@ -40,18 +40,32 @@ def parts(a: Sites, b: Sites) -> np.ndarray:
     np.multiply(out[3], dot + 0.3 * out[3], out=out[4])
     out[5] = (a_axial * a.axial) @ (b_axial * b.axial).T + (0.3 / size * a_axial**2) @ (b_axial**2).T
     square = np.maximum(a_square[:, None] + b_square - 2 * dot, 0)
-    np.exp(-0.5 * SMOOTH**2 * square, out=out[6])
-    out[7] = _matern(np.sqrt(ROUGH**2 * square, dtype=np.float32))
-    p, q = ((AXIAL * size**0.5 * each.axial.T).astype(np.float32, order="C") for each in (a, b))
-    gaps = p[:, :, None] - q[:, None]
-    out[8] = _matern(np.abs(gaps, out=gaps)).sum(axis=0) / size
+    np.exp(-0.5 * square, out=out[6])
+    # Matérn's of order 3/2, and then 1/2. Single precision halves the time of a fit.
+    distance = np.sqrt(square, dtype=np.float32)
+    out[7] = (1 + distance) * np.exp(-distance)
+    gaps = _gaps(a, b)
+    decay = np.exp(gaps)
+    np.subtract(1, gaps, out=gaps)
+    gaps *= decay
+    out[8], out[9] = gaps.sum(axis=0) / size, _stepped(decay).sum(axis=0) / size
     return out
 
 
-def _matern(distance: np.ndarray) -> np.ndarray:
-    """Of order 3/2. Single precision halves the time of a fit."""
-    decay = np.negative(distance)
-    np.exp(decay, out=decay)
-    distance += 1
-    decay *= distance
+def steps(a: Sites, b: Sites) -> np.ndarray:
+    """The last of `parts` before its sum over the axes."""
+    return _stepped(np.exp(_gaps(a, b)))
+
+
+def _gaps(a: Sites, b: Sites) -> np.ndarray:
+    """Minus the distances, axis by axis."""
+    p, q = ((each.axial.shape[1] ** 0.5 * each.axial.T).astype(np.float32, order="C") for each in (a, b))
+    gaps = p[:, :, None] - q[:, None]
+    return np.copysign(gaps, np.float32(-1), out=gaps)
+
+
+def _stepped(decay: np.ndarray) -> np.ndarray:
+    np.maximum(decay, np.float32(1e-6), out=decay)  # subnormal numbers are slow
+    decay *= decay
+    decay *= decay
     return decay

@@ -14,7 +14,6 @@ SETTLED, EXACT = 0.01, 1e-6  # how far x moved while the calls grew by half, ove
 SHARE = 1 / 3  # of the rest of the budget, while the answer could still be refined
 MOST = 16  # descents, in that case
 SAME = 0.04  # a distance per parameter, within which a descent has only found the answer again
-OPEN_REACH = 0.25  # for a parameter that has no bounds to draw between
 WIDTH, NARROW, SEEDS, MOST_SEEDS, CLEAR = 0.08, 0.005, 6, 36, 3.5
 
 
@@ -79,12 +78,8 @@ class Restarts(Search):
 
     def _far_points(self, rng: np.random.Generator) -> np.ndarray:
         """Of points drawn in the box, those furthest from where any descent began or ended."""
-        units, count = self.units, 2 * (4 + self.units.size)
-        low = np.where(units.low > -1, units.low, self.answer - OPEN_REACH)
-        high = np.where(units.high < 1, units.high, self.answer + OPEN_REACH)
-        bounded = units.high - units.low < 2
-        low, high = np.where(bounded, units.low, low), np.where(bounded, units.high, high)
-        drawn = units.feasible(low + (high - low) * rng.random((2 * count, units.size)))
+        count = 2 * (4 + self.units.size)
+        drawn = self.units.drawn(rng, self.answer, 2 * count)
         room = np.linalg.norm(drawn[:, None] - np.vstack([self.visited, self.answer]), axis=2).min(axis=1)
         return drawn[np.argsort(-room, kind="stable")[:count]]
 
@@ -110,7 +105,9 @@ class Restarts(Search):
         rival.learn(costs)
         away = rival.answer - self.answer
         # Without bounds, a descent that keeps going has left the region that the user meant.
-        if (away @ away < SAME**2 * len(away) and self.visited[-1].any()) or np.abs(
+        if not self.visited[-1].any() and self.spent == self.began and len(np.unique(costs)) <= 2:
+            self.doing = "scout"  # the start has no slope to follow closely
+        elif (away @ away < SAME**2 * len(away) and self.visited[-1].any()) or np.abs(
             rival.answer - self.visited[-1]
         ).max() > 2:
             self.doing = "scout"

@@ -15,7 +15,9 @@ from .probes import Probes
 # a rough part); and each probe's own error (constant noise, noise that grows with the height, and misfit that does).
 FIRST_WEIGHTS = np.array([*SHAPES.values(), 0.1, 0.003, 0.003, 0.003, 0.01, 0.001, 0.001])
 OFFSET, NOISE, GROWING, MISFIT = len(SHAPES), -3, -2, -1
+STEPS = OFFSET - 1
 CONSTANT = 10.0  # the variance of the mean cost
+JAGGED, SLIGHT = 20.0, 0.03
 PASSES = 2
 OPENNESS = 0.15  # degrees of freedom that each part keeps when the data do not ask for it
 OUTLIER = 3.5  # standard deviations
@@ -40,11 +42,25 @@ class Surface(Stateful):
     """Costs are in units of `unit`. Error that grows with the height above the least cost lets the fit be loose on
     walls so that it can be close on the floor."""
 
-    saved = ("centre", "rounding", "scaling", "radius", "z", "base", "unit", "weights", "root", "alpha", "least")
+    saved = (
+        "centre",
+        "rounding",
+        "scaling",
+        "radius",
+        "z",
+        "base",
+        "unit",
+        "weights",
+        "root",
+        "alpha",
+        "least",
+        "stepped",
+    )
 
     def __init__(self) -> None:
         self.centre, self.rounding, self.scaling, self.z, self.root, self.alpha = np.zeros((6, 0))
         self.base = self.unit = self.least = self.radius = 0.0
+        self.stepped = False  # whether the data have shown steps
         self.weights = FIRST_WEIGHTS
 
     def fit(self, probes: Probes, centre: np.ndarray, shape: np.ndarray, levelled: bool) -> None:
@@ -59,6 +75,7 @@ class Surface(Stateful):
             weights = self.weights = np.clip(self.weights, 1e-14, 1e4)
             # The centre was chosen for having no slope, so the fitted weight would hold it where it is.
             weights[0] = max(weights[0], weights[1:4].sum())
+            weights[STEPS] *= self.stepped
             if levelled:
                 weights[OFFSET] = CONSTANT * probes.count.max()
             squares, doubt = (probes.height / self.unit) ** 2, probes.doubt / self.unit**2
@@ -81,6 +98,14 @@ class Surface(Stateful):
                 used = weights * np.append(pulls @ alpha, diagonals @ alpha**2)
                 allowed = weights * np.append(parts @ (root.T @ root).ravel(), diagonals @ precision)
                 self.weights = weights * np.clip((used + OPENNESS) / np.maximum(allowed, 1e-9), 0.05, 10)
+
+    def hear(self, noise: float) -> None:
+        """Take the variance of a sample, as repeated samples show it. If the fit has needed far more noise than that,
+        the cost is jagged. Steps need this evidence, since noise that passed for them would pin x to a lucky probe."""
+        if not self.stepped and self.weights[NOISE] * self.unit**2 > max(JAGGED * noise, SLIGHT**2):
+            self.stepped, self.weights = True, self.weights.copy()
+            self.weights[STEPS] = self.weights[NOISE]
+            self.weights[NOISE] /= JAGGED
 
     def _rescale(self, probes: Probes, centre: np.ndarray, shape: np.ndarray) -> None:
         self.centre, self.z, offsets = centre, probes.z, probes.z - centre
@@ -110,6 +135,15 @@ class Surface(Stateful):
 
     def mean(self, z: np.ndarray) -> np.ndarray:
         return self.alpha @ self._cross(z)
+
+    def hollows(self, count: int) -> np.ndarray:
+        """For each axis, the coordinates near the centre at which the stepped part is lowest; none if it is slight."""
+        if not self.stepped:
+            return self.z[:0]
+        sites = self._sites(self.z)
+        depths = self.alpha @ kernels.steps(sites, sites)
+        depths += depths.std(axis=1, keepdims=True) * len(self.centre) * sites.axial.T**2
+        return np.take_along_axis(self.z, np.argsort(depths, axis=1, kind="stable")[:, :count].T, axis=0)
 
     def cost(self, z: np.ndarray) -> float:
         return self.base + self.unit * float(self.mean(z[None])[0] + CONSTANT * self.alpha.sum())

@@ -16,10 +16,11 @@ ROUNDS, MOST_ROUNDS, MOST_PROBES, LEAST = 20, 36, 200, 4
 FIRST_WIDTH, MOST_REACH, REACH = 0.15, 0.42, 2.5
 KNEE = 3.0  # times the first round's median rise; greater rises are compressed
 SOLVED, SETTLED = 3e-7, 3e-5
-TRUST, SHRINK = 1.5, 0.7
 NOISE_SHARE = 10.0
 CLOSE, EARLY_CHECKS, CHECKS = 0.15, 0.4, 0.15
 STRIDE = 0.05
+SCOUTING = 0.06
+ROAMING = (5, 7, 9, 11, 13)
 DIGITS = 10
 SHAPE_RATE = 0.3
 FAR = 30  # ranges from the start, beyond which a descent travels better
@@ -41,7 +42,7 @@ class Survey(Search):
             "asked",
             "level",
         ),
-        *("rounds", "blanks", "exact", "levelled", "regret", "trust", "stride", "samples", "expected"),
+        *("rounds", "blanks", "exact", "levelled", "regret", "stride", "samples", "expected"),
     )
 
     def __init__(self, units: Units, batch: int) -> None:
@@ -50,7 +51,6 @@ class Survey(Search):
         self.answer, self.haven = np.zeros((2, size))  # the second is the best point known not to fail
         self.shape: np.ndarray = np.eye(min(size, 64))
         self.reach, self.width = FIRST_WIDTH * math.sqrt(size), FIRST_WIDTH
-        self.trust = self.reach  # how far the next step is likely to go
         self.stride = STRIDE * math.sqrt(size)  # the longest Newton step; it doubles when taken
         self.samples = 2.0  # the most that a point is worth
         self.expected = np.zeros(0)
@@ -96,7 +96,7 @@ class Survey(Search):
     def exhausted(self) -> bool:
         return (
             self.regret < SOLVED
-            or self.rounds >= (MOST_ROUNDS if self.exact and self.units.size < 6 else ROUNDS)
+            or self.rounds >= (MOST_ROUNDS if self.surface.stepped or (self.exact and self.units.size < 6) else ROUNDS)
             or self.blanks > 8
             or np.abs(self.answer).max() > FAR
         )
@@ -105,23 +105,35 @@ class Survey(Search):
         if not self.rounds:
             self.asked = self._stencil(rng, budget - spent)
             return self.units.points(self.asked), 1
+        if self.rounds == 1 and not self.relative and (scouts := self._scouts(budget - spent)):
+            self.asked = np.vstack([self.units.drawn(rng, self.answer, scouts - 1), self.answer])
+            return self.units.points(self.asked), 1
         count, samples = self._plan(spent, budget - spent)
-        cloud = design.candidates(rng, self.units, self.answer, self.shape, self.reach)
+        # Now and then, while there is time to act on it, a better point is looked for as far off as it may be.
+        roaming = self.rounds in ROAMING and self.units.size <= 6
+        reach = MOST_REACH * self.units.size**0.25 * 1.3 if roaming else 0.0
+        cloud = design.candidates(rng, self.units, self.answer, self.shape, max(reach, self.reach))
         cloud = cloud[self.hazards.safe(cloud, 1.0)]
         forecast = self.surface.forecast(cloud, samples)
         self.regret = design.regret(forecast) * self.surface.unit
         distances = np.linalg.norm(cloud - self.answer, axis=1)
-        near, close = 1 / (1 + (distances / self.trust) ** 4), distances < CLOSE * self.surface.radius
+        close = distances < CLOSE * self.surface.radius
         checks = int(count * (EARLY_CHECKS if self.rounds in (2, 3, 4) else CHECKS) + rng.random())
         rows = (
-            design.choose_pairs(forecast, near, max(1, count // 2))
+            design.choose_pairs(forecast, max(1, count // 2))
             if self.relative
-            else design.choose(forecast, near, count, close, checks)
+            else design.choose(forecast, count, close, checks)
         )
         if self.hazardous and 0 not in rows:
             rows[-1] = 0
         self.asked, self.expected = cloud[rows], forecast.mean[rows] * self.surface.unit * self.knee
         return self.units.points(self.asked), samples
+
+    def _scouts(self, left: int) -> int:
+        """Points for one look at the whole box, if a small share of the budget pays for enough to tell anything."""
+        units = self.units
+        count = min(int(SCOUTING * left), 10 * units.size)
+        return count if count >= 5 * units.size and units.size <= 5 else 0
 
     def _stencil(self, rng: np.random.Generator, left: int) -> np.ndarray:
         """Orthogonal pairs about the start, and the start. On a plateau they reach further and nearer by turns."""
@@ -146,7 +158,7 @@ class Survey(Search):
         elif calls > most and rounds > 1:
             growth = (calls / most) ** (2 / ROUNDS)
             calls = left * (growth - 1) / (growth**rounds - 1)
-        calls = min(calls, (most + 1) * self.samples) if left > self.descent_needs else calls
+        calls = min(calls, (most + 1) * self.samples) if left > max(self.descent_needs, 1.5 * spent) else calls
         calls = self.batch * max(math.ceil(least / self.batch), round(calls / self.batch))
         if left - calls < least:
             calls = max(left, 1)
@@ -180,6 +192,7 @@ class Survey(Search):
             if len(known) > 2 and len(y) == len(self.expected) and not self.relative:
                 # More samples are worth having only while their noise is a fair part of the surprise.
                 noise, surprise = float(np.mean(known**2)) / 4, float(np.var(y - self.expected, ddof=1))
+                self.surface.hear(noise / self.knee**2)
                 worth = NOISE_SHARE * noise / max(surprise - noise / costs.shape[1], 1e-3 * surprise, 1e-300)
                 self.samples = max(2.0, min(math.sqrt(self.samples * worth), 3 * max(self.samples, costs.shape[1])))
             self.exact = len(known) > 2 and bool(known.max() < 1e-4 * signal)
@@ -215,7 +228,6 @@ class Survey(Search):
         self.answer, hessian = design.descend(surface, units, starts, self.stride, hazards)
         step = float(np.linalg.norm(self.answer - starts[0]))
         self.stride = min(max(self.stride, 2 * step), self.reach)
-        self.trust = max(TRUST * step, SHRINK * self.trust, self.reach / 50)
         if not self.levelled:
             self.level = self.zero + self.knee * surface.cost(self.answer)
         blend = (1 - SHAPE_RATE) * self.shape @ self.shape.T + SHAPE_RATE * design.contours(hessian)
@@ -223,6 +235,6 @@ class Survey(Search):
         self.shape /= np.exp(np.log(self.shape.diagonal()).mean())
         distances = np.linalg.norm(probes.z[-3 * latest :] - self.answer, axis=1)
         self.width = min(FIRST_WIDTH, max(1e-6, float(np.median(distances)) / math.sqrt(units.size) / 2))
-        extent = 1 + float(np.linalg.norm(self.answer * (units.high - units.low > 2)))
+        extent = 1 + float(np.linalg.norm(self.answer * ~units.bounded))
         wanted = max(REACH * float(np.quantile(distances, 0.8)), 0.7 * self.reach)
         self.reach = min(MOST_REACH * units.size**0.25 * extent, wanted)

@@ -4,6 +4,8 @@ import numpy as np
 
 from ..._parameters.box import Box
 
+OPEN_REACH = 0.35
+
 
 class Units:
     def __init__(self, box: Box) -> None:
@@ -12,6 +14,7 @@ class Units:
         self.size = len(self.free)
         self.origin, self.scale = box.start[self.free], np.where(box.scale > 0, box.scale, 1.0)[self.free]
         self.low, self.high = self.of(box.low), self.of(box.high)
+        self.bounded = self.high / 2 - self.low / 2 < 1
         self.step = box.integer[self.free] / self.scale  # between neighbouring integers; 0 for other parameters
 
     def of(self, points: np.ndarray) -> np.ndarray:
@@ -23,6 +26,13 @@ class Units:
         points = np.tile(self.box.start, (len(z), 1))
         points[:, self.free] = self.origin + self.scale * z
         return points
+
+    def drawn(self, rng: np.random.Generator, near: np.ndarray, count: int) -> np.ndarray:
+        """A Latin hypercube of the box; a parameter that has no range to draw from stays near `near`."""
+        low = np.where(self.bounded, self.low, np.maximum(self.low, near - OPEN_REACH))
+        high = np.where(self.bounded, self.high, np.minimum(self.high, near + OPEN_REACH))
+        shares = (rng.random((count, self.size)).argsort(axis=0) + rng.random((count, self.size))) / count
+        return self.feasible(low + (high - low) * shares)
 
     def feasible(self, z: np.ndarray) -> np.ndarray:
         z = np.minimum(np.maximum(z, self.low), self.high)
