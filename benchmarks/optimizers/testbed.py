@@ -1,4 +1,4 @@
-"""`auto` against SimOpt's solvers on SimOpt's problems, at their own starts and budgets: benchmarks/optimizers/testbed.sh
+"""`auto` against SimOpt's solvers on its problems, at their own starts and budgets: benchmarks/optimizers/testbed.sh
 
 Finished runs are kept in --out, so a second run does only what is missing.
 """
@@ -20,14 +20,29 @@ import spsa_opt
 
 # Each problem with its runs for each solver, and the replications that score an answer. Slow ones get fewer.
 BOXES = {
-    **{"AMBULANCE-1": (3, 200), "CNTNEWS-1": (5, 2000), "DYNAMNEWS-1": (5, 200), "FIXEDSAN-1": (3, 1000)},
-    **{"IRONORECONT-1": (5, 200), "MM1-1": (3, 100), "PARAMESTI-1": (5, 2000), "SAN-1": (3, 1000)},
+    "AMBULANCE-1": (3, 200),
+    "CNTNEWS-1": (5, 2000),
+    "DYNAMNEWS-1": (5, 200),
+    "FIXEDSAN-1": (3, 1000),
+    "IRONORECONT-1": (5, 200),
+    "MM1-1": (3, 100),
+    "PARAMESTI-1": (5, 2000),
+    "SAN-1": (3, 1000),
     "SSCONT-1": (5, 300),
 }
 OTHERS = {
-    **{"AMUSEMENTPARK-1": (2, 20), "CHESS-1": (2, 100), "CONTAM-1": (2, 2000), "CONTAM-2": (2, 2000)},
-    **{"DUALSOURCING-1": (2, 50), "FACSIZE-1": (2, 2000), "FACSIZE-2": (2, 2000), "HOTEL-1": (2, 30)},
-    **{"IRONORE-1": (2, 200), "NETWORK-1": (2, 50), "RMITD-1": (2, 2000), "SAN-2": (2, 1000)},
+    "AMUSEMENTPARK-1": (2, 20),
+    "CHESS-1": (2, 100),
+    "CONTAM-1": (2, 2000),
+    "CONTAM-2": (2, 2000),
+    "DUALSOURCING-1": (2, 50),
+    "FACSIZE-1": (2, 2000),
+    "FACSIZE-2": (2, 2000),
+    "HOTEL-1": (2, 30),
+    "IRONORE-1": (2, 200),
+    "NETWORK-1": (2, 50),
+    "RMITD-1": (2, 2000),
+    "SAN-2": (2, 1000),
     "TABLEALLOCATION-1": (2, 200),
 }
 BOX_SOLVERS, OTHER_SOLVERS = ("ASTRODF", "NELDMD", "STRONG", "ADAM"), ("RNDSRCH", "FCSA")

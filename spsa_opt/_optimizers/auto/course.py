@@ -15,7 +15,7 @@ from .units import Units
 
 MOST_SURVEYED = 16  # parameters
 WHOLE_SURVEY, OPENING = 4000, 1000  # calls: the greatest budget that is all survey, and the survey's share of more
-HANDED_AGE = 3.0
+HANDED_AGE = 3.0  # of a descent that takes over near an optimum, so that its first steps are short
 CHEAP_SURVEY = 400  # calls, beyond which a compiled simulator would spend most of its time waiting for the fit
 
 
@@ -61,21 +61,14 @@ class Course(Search):
         return 10 * self.spread if self.spread or self.doing == "race" else 0.0
 
     def plan(self, rng: np.random.Generator, spent: int, budget: int, screen: Screen) -> tuple[np.ndarray, int]:
+        size, survey = self.units.size, self.survey
         if not self.begun:
-            size = self.units.size
-            self.begun = True
-            self.surveying = (
-                size <= MOST_SURVEYED and 4 * size + 8 <= budget and not (self.cheap and budget > CHEAP_SURVEY)
-            )
-        planned = budget if budget <= WHOLE_SURVEY else OPENING
-        if self.surveying and self._survey_is_over(spent, planned, budget):
-            self.surveying = False
-            survey = self.survey
-            self.descent.begin(survey.answer if survey.answer_works else survey.haven, survey.width, survey.shape)
-            self.descent.haven, self.descent.clock.age = survey.haven, HANDED_AGE
-            if not (survey.start_in_doubt or survey.hazardous):
-                self.race.start = self.units.box.project(survey.x)
-        trusted = self.surveying and not (self.failures_seen or self.survey.start_in_doubt)
+            self.begun, worth_fitting = True, size <= MOST_SURVEYED and not (self.cheap and budget > CHEAP_SURVEY)
+            self.surveying = worth_fitting and budget >= 4 * size + 8
+        if self.surveying and self._survey_is_over(spent, budget):
+            self._hand_over()
+        # A surface has weighed all that is known of the start, which the few seeds of a race would not add to.
+        trusted = self.surveying and not (self.failures_seen or survey.start_in_doubt)
         reserve = 0 if trusted or self.drifting else self.race.reserve(budget)
         if self.restarts.due(spent) and not (self.drifting or self.restarts.active(spent)):
             stuck = self._local.floor >= self.start_cost - 0.02 * self.spread
@@ -84,27 +77,31 @@ class Course(Search):
         if not self.relative and self.audit.due(screen, self.spread, spent, budget):
             self.doing = "audit"
             return self.audit.entries(rng, self._local.answer, budget)
-        racing = reserve > 0 and spent + 2 > budget - reserve
-        self.doing = (
-            "race"
-            if racing
-            else "restarts"
-            if self.restarts.active(spent)
-            else "survey"
-            if self.surveying
-            else "descent"
-        )
-        self.stage.relative = self.relative
-        if racing:
+        if reserve and spent + 2 > budget - reserve:
+            self.doing, self.race.relative = "race", self.relative
             return self.race.entries(self._local.x, spent, budget)
-        if self.doing == "survey" and planned < budget:
-            return self.survey.propose(rng, spent - self.paused, planned)
+        self.doing = "restarts" if self.restarts.active(spent) else "survey" if self.surveying else "descent"
+        self.stage.relative = self.relative
+        if self.doing == "survey" and budget > WHOLE_SURVEY:
+            return survey.propose(rng, spent - self.paused, OPENING)
         return self.stage.propose(rng, spent, budget - reserve)
 
-    def _survey_is_over(self, spent: int, planned: int, budget: int) -> bool:
-        opened = planned < budget and spent - self.paused >= 0.9 * planned
-        much_left = budget - spent >= max(self.survey.descent_needs, 0 if self.survey.exact else spent - self.paused)
+    def _survey_is_over(self, spent: int, budget: int) -> bool:
+        schedule, surveyed = self.survey.schedule, spent - self.paused
+        # A descent starts its averaging anew, so under noise it needs as many calls as it is to improve on.
+        much_left = budget - spent >= max(schedule.descent_needs, 0 if schedule.exact else surveyed)
+        opened = budget > WHOLE_SURVEY and surveyed >= 0.9 * OPENING
         return self.drifting or opened or (much_left and self.survey.exhausted)
+
+    def _hand_over(self) -> None:
+        survey, descent, self.surveying = self.survey, self.descent, False
+        if not survey.schedule.rounds:  # it found only a plateau, or failures
+            return
+        works = not survey.hazards.beside(survey.answer)
+        descent.begin(survey.answer if works else survey.haven, survey.width, survey.shape)
+        descent.haven, descent.clock.age = survey.haven, HANDED_AGE
+        if not (survey.start_in_doubt or survey.hazards.clustered):
+            self.race.meet(self.units.box.project(survey.x))
 
     def learn(self, costs: np.ndarray) -> bool:
         self.stage.relative = self.relative
@@ -129,7 +126,9 @@ class Course(Search):
             return True
         self._note(costs[:, 0])
         self.stage.learn(costs)
-        self.failures_seen = self.survey.hazardous if self.surveying else self.failures_seen or self.descent.failed
+        self.failures_seen = (
+            self.survey.hazards.clustered if self.surveying else self.failures_seen or self.descent.failed
+        )
         return True
 
     def _note(self, costs: np.ndarray) -> None:

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from ..search import Search, halves
+from . import gauge
 from .estimates import TINY, Clock, Landscape, blend
 from .frame import WIDEST, Directions, Frame
 from .probes import row_means
 from .units import Units
 
 MOST_PAIRS, LEAST_ITERATIONS = 20, 16
-GAUGE_SHARE, GAUGE_LENGTH = 0.06, 0.18  # short pairs for each full one, and their length
+GAUGE_SHARE = 0.06  # short pairs for each full one
 FIRST_WIDTH, LEAST_WIDTH, WIDTH_LAW, NARROWING, WIDENING = 0.15, 1e-9, 1.05, 0.8, 1.2
 GAIN, DECAY, AVERAGING = 2.0, 0.9, 0.2
 STRIDE, STRIDE_IN_WIDTHS, STRIDE_GROWTH = 0.06, 0.25, 0.3  # so that strides decay more slowly than Newton steps
@@ -59,7 +60,7 @@ class Descent(Search):
         self.z = self.average = self.haven = z
         self.width = width
         self.frame.reach = np.where((z <= self.frame.low) | (z >= self.frame.high), 0.1, 1.0)
-        if shape is not None:
+        if shape is not None and shape.size:
             self.frame.adopt(shape)
 
     @property
@@ -112,13 +113,8 @@ class Descent(Search):
         centre, self.offsets = self.frame.place(self.z, self.width, self.block)
         if self.integers_fixed:
             centre, self.offsets = np.where(self.coarse, self.z, centre), self.offsets * ~self.coarse
-        if self.paired:  # each side of a pair against the centre
-            sides = np.concatenate([self.offsets[:short], -self.offsets[:short]])
-            gauge = [sides, 0 * sides]
-        else:
-            inner = GAUGE_LENGTH * self.offsets[:short]
-            gauge = [inner, -inner, 0 * inner[:1]]
-        self.probes = centre + np.concatenate([self.offsets, -self.offsets, *gauge])
+        more = gauge.offsets(self.offsets[:short], self.paired) if short else []
+        self.probes = centre + np.concatenate([self.offsets, -self.offsets, *more])
         return self.units.points(self.probes), 1
 
     def _switch_integers(self) -> None:
@@ -156,9 +152,8 @@ class Descent(Search):
             differences[failed] = 0
             gauging = len(values) > 2 * pairs and self.paired == self.relative
             self._check_scale(values, gauging)
-            if gauging:
-                gauge = self._gauge_by_pairs if self.paired else self._gauge
-                gauge(values, pairs, float(np.abs(differences).sum()) / pairs)
+            if gauging and (read := gauge.reading(values, pairs, self.level, self.paired)):
+                self.landscape.gauge(*read, float(np.abs(differences).sum()) / pairs, self.width, self.clock)
             sums[failed] = 2 * self.level
             if not self.landscape.gauged and self.relative:
                 self.owed = max(self.owed, 1.0)
@@ -206,23 +201,6 @@ class Descent(Search):
                 self.patience = 2 * self.patience + len(values)  # it may only be a lull between rare events
             else:
                 self.owed = max(self.owed, 1.0)
-
-    def _gauge(self, values: np.ndarray, pairs: int, difference: float) -> None:
-        """On a parabola, a short pair's second difference is the full pair's times the squared ratio of lengths."""
-        sums, values = values[:pairs] + values[pairs : 2 * pairs], values[2 * pairs :]
-        short, centre = len(values) // 2, float(values[-1])
-        residuals = values[:short] + values[short:-1] - 2 * centre - GAUGE_LENGTH**2 * (sums[:short] - 2 * centre)
-        sizes = [abs(residual) / 2 for residual in residuals.tolist() if not math.isnan(residual)]
-        if sizes:
-            self.landscape.gauge(sum(sizes) / len(sizes), 2 * (self.level - centre), difference, self.width, self.clock)
-
-    def _gauge_by_pairs(self, values: np.ndarray, pairs: int, difference: float) -> None:
-        """The two sides' rises over the centre add up to the second difference, and should differ as the pair did."""
-        up, down, _, _ = 2 * values[2 * pairs :].reshape(4, -1)
-        residuals = np.abs(up - down - 2 * values[: len(up)]) / 2
-        if (good := ~np.isnan(residuals)).any():
-            bend = float((up + down)[good].mean())
-            self.landscape.gauge(float(residuals[good].mean()), bend, difference, self.width, self.clock)
 
     def _stiffness(self, sums: np.ndarray) -> np.ndarray:
         """Each direction's curvature over the block's, drawn towards 1 as far as it may be noise."""

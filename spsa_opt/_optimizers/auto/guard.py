@@ -95,17 +95,13 @@ class Auto(Search):
 
     def _upgraded(self, prefix: str, stored: Mapping[str, Any]) -> dict[str, Any]:
         """A version 1 checkpoint holds a descent and a race, and goes on as those."""
+        course, old = f"{prefix}.course", {key.removeprefix(f"{prefix}."): value for key, value in stored.items()}
         state = Auto(self.box, 0).export_state(prefix)
-        for key, value in stored.items():
-            if key.startswith(f"{prefix}."):
-                name = key.removeprefix(f"{prefix}.")
-                state[f"{prefix}.course.{name}" if name.startswith("descent.") else f"{prefix}.course.race.{name}"] = (
-                    value
-                )
-        racing = stored[f"{prefix}.racing"]
-        state[f"{prefix}.course.doing"], state[f"{prefix}.course.begun"] = "race" if racing else "descent", True
-        state[f"{prefix}.course.failures_seen"] = stored[f"{prefix}.failures_seen"]
-        state[f"{prefix}.asked"] = self.units.points(
-            np.zeros((3, self.units.size)) if racing else stored[f"{prefix}.descent.probes"]
-        )
-        return state
+        for name, value in old.items():
+            state[f"{course}.{name}" if name.startswith("descent.") else f"{course}.race.{name}"] = value
+        return state | {
+            f"{course}.begun": True,
+            f"{course}.doing": "race" if old["racing"] else "descent",
+            f"{course}.failures_seen": old["failures_seen"],
+            f"{course}.restarts.narrowed": True,
+        }

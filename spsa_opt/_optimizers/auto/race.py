@@ -15,10 +15,11 @@ class Race(Search):
     """A start that was already good can be made worse by a few noisy steps. So the answer races the start and the
     point halfway, on shared seeds. A clear win ends the race, and the search gets the rest of the budget."""
 
-    saved = ("start", "cleared", "raced", "answer_fails", "rounds", "totals", "squares", "paired", "level")
+    saved = ("start", "cleared", "raced", "answer_fails", "rounds", "totals", "squares", "paired", "handicap", "level")
 
     def __init__(self, start: np.ndarray) -> None:
         self.start, self.cleared, self.paired = start, False, False
+        self.handicap = 0.0  # standard errors by which the answer must lose
         self.forget()
 
     def forget(self) -> None:
@@ -29,8 +30,19 @@ class Race(Search):
     def reserve(self, budget: int) -> int:
         return 0 if self.cleared or CHECK_SHARE * budget < 3 else int(CHECK_SHARE * budget)
 
+    def meet(self, earlier: np.ndarray) -> None:
+        """Race an earlier answer, which beat the start. If they cannot be told apart, the later is the better bet."""
+        self.start, self.handicap = earlier, 2.0
+
+    @property
+    def _error(self) -> float:
+        """Of the answer's mean gap."""
+        if self.rounds < 2:
+            return 0.0
+        return math.sqrt(max(self.squares / self.rounds - (self.totals[0] / self.rounds) ** 2, 0) / (self.rounds - 1))
+
     def winner(self, answer: np.ndarray) -> np.ndarray:
-        if self.totals[0] <= 0:
+        if self.totals[0] <= self.handicap * self._error * self.rounds:
             return answer
         return self.start + SHARES_OF_THE_WAY[self.totals.argmin()] * (answer - self.start)
 
@@ -53,6 +65,4 @@ class Race(Search):
         self.totals = self.totals + gaps.sum(axis=1)
         self.squares += float(gaps[0] @ gaps[0])
         if self.rounds > 1:
-            mean = float(self.totals[0]) / self.rounds
-            error = math.sqrt(max(self.squares / self.rounds - mean**2, 0) / (self.rounds - 1))
-            self.cleared = mean < -CLEAR * error and may_clear
+            self.cleared = may_clear and bool(self.totals[0] < -CLEAR * self._error * self.rounds)

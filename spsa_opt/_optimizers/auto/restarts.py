@@ -121,7 +121,7 @@ class Restarts(Search):
         if len(self.gaps) < 3 or np.isnan(gaps).all():
             return False
         mean, error = self.gaps.mean(), self.gaps.std(ddof=1) / math.sqrt(len(self.gaps))
-        if mean < -CLEAR * error:
+        if mean < -CLEAR * (1 + 4 / len(self.gaps)) * error:
             self.visited, self.answer = np.vstack([self.visited, self.answer]), self.rival.answer
             self.mark, self.until, self.tried, self.marked_at = self.answer, 0, False, self.spent // 2
             return True

@@ -17,11 +17,11 @@ FIRST_WEIGHTS = np.array([*SHAPES.values(), 0.1, 0.003, 0.003, 0.003, 0.01, 0.00
 OFFSET, NOISE, GROWING, MISFIT = len(SHAPES), -3, -2, -1
 STEPS = OFFSET - 1
 CONSTANT = 10.0  # the variance of the mean cost
-JAGGED, SLIGHT = 20.0, 0.03
+JAGGED, SLIGHT = 20.0, 0.03  # times the variance of a sample; and a scatter too small to matter
 PASSES = 2
 OPENNESS = 0.15  # degrees of freedom that each part keeps when the data do not ask for it
 OUTLIER = 3.5  # standard deviations
-STRETCH = 0.5  # the power of the contours' shape by which distances are measured
+STRETCH = 0.7  # the power of the contours' shape by which distances are measured
 
 
 class Forecast(NamedTuple):
@@ -63,8 +63,8 @@ class Surface(Stateful):
         self.stepped = False  # whether the data have shown steps
         self.weights = FIRST_WEIGHTS
 
-    def fit(self, probes: Probes, centre: np.ndarray, shape: np.ndarray, levelled: bool) -> None:
-        """MacKay's fixed-point updates of the weights. If `levelled`, each group's mean was taken out of its costs."""
+    def fit(self, probes: Probes, centre: np.ndarray, shape: np.ndarray) -> None:
+        """MacKay's fixed-point updates of the weights."""
         self._rescale(probes, centre, shape)
         y, count, sites = (probes.y - self.base) / self.unit, len(probes.y), self._sites(self.z)
         shapes = kernels.parts(sites, sites)
@@ -76,7 +76,7 @@ class Surface(Stateful):
             # The centre was chosen for having no slope, so the fitted weight would hold it where it is.
             weights[0] = max(weights[0], weights[1:4].sum())
             weights[STEPS] *= self.stepped
-            if levelled:
+            if probes.levelled:
                 weights[OFFSET] = CONSTANT * probes.count.max()
             squares, doubt = (probes.height / self.unit) ** 2, probes.doubt / self.unit**2
             diagonals = np.array([1 / probes.count, squares / probes.count, squares])
@@ -102,7 +102,7 @@ class Surface(Stateful):
     def hear(self, noise: float) -> None:
         """Take the variance of a sample, as repeated samples show it. If the fit has needed far more noise than that,
         the cost is jagged. Steps need this evidence, since noise that passed for them would pin x to a lucky probe."""
-        if not self.stepped and self.weights[NOISE] * self.unit**2 > max(JAGGED * noise, SLIGHT**2):
+        if not self.stepped and self.weights[NOISE] * self.unit**2 > JAGGED * noise + SLIGHT**2:
             self.stepped, self.weights = True, self.weights.copy()
             self.weights[STEPS] = self.weights[NOISE]
             self.weights[NOISE] /= JAGGED

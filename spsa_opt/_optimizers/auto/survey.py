@@ -9,58 +9,40 @@ from . import design
 from .frame import Directions
 from .hazards import Hazards
 from .probes import Probes, row_means
+from .schedule import ROUNDS, Schedule
 from .surface import Surface
 from .units import Units
 
-ROUNDS, MOST_ROUNDS, MOST_PROBES, LEAST = 20, 36, 200, 4
-FIRST_WIDTH, MOST_REACH, REACH = 0.15, 0.42, 2.5
-KNEE = 3.0  # times the first round's median rise; greater rises are compressed
-SOLVED, SETTLED = 3e-7, 3e-5
-NOISE_SHARE = 10.0
+FIRST_WIDTH, STRIDE = 0.15, 0.05  # for each parameter: the first probes' distance, and the first step's greatest
+PLATEAU_WIDTHS = (1, 2, 0.5, 3, 1.5, 0.2, 4, 2.5, 0.05)  # times the first, by turns, while all costs are equal
+MOST_REACH, REACH = 0.42, 2.5  # of the candidates: in ranges, and in distances of the latest probes
+SCOUTING = 0.06  # of the budget, at most, for one look at the whole box
+ROAMING, MOST_ROAMED = (5, 7, 9, 11, 13), 6  # the rounds that look as far off as they may; and the most parameters
+# A share of each round must lie close to the answer. Else a surface that took its own misfit for noise would probe
+# only far off, and never find out.
 CLOSE, EARLY_CHECKS, CHECKS = 0.15, 0.4, 0.15
-STRIDE = 0.05
-SCOUTING = 0.06
-ROAMING = (5, 7, 9, 11, 13)
-DIGITS = 10
 SHAPE_RATE = 0.3
+SOLVED, SETTLED = 3e-7, 1e-4  # regrets, in the probes' units
+MOST_ROUNDS = 36  # where there is no noise to average, and more rounds still do better than a descent
 FAR = 30  # ranges from the start, beyond which a descent travels better
 
 
 class Survey(Search):
     saved = (
-        *(
-            "probes",
-            "surface",
-            "hazards",
-            "answer",
-            "haven",
-            "shape",
-            "reach",
-            "width",
-            "knee",
-            "zero",
-            "asked",
-            "level",
-        ),
-        *("rounds", "blanks", "exact", "levelled", "regret", "stride", "samples", "expected"),
+        *("probes", "surface", "hazards", "schedule", "answer", "haven", "shape", "reach", "stride", "width"),
+        *("asked", "expected", "level", "blanks", "regret"),
     )
 
     def __init__(self, units: Units, batch: int) -> None:
         self.units, self.batch, size = units, batch, units.size
         self.probes, self.surface, self.hazards = Probes(size), Surface(), Hazards(size)
+        self.schedule = Schedule(size, batch)
         self.answer, self.haven = np.zeros((2, size))  # the second is the best point known not to fail
-        self.shape: np.ndarray = np.eye(min(size, 64))
-        self.reach, self.width = FIRST_WIDTH * math.sqrt(size), FIRST_WIDTH
-        self.stride = STRIDE * math.sqrt(size)  # the longest Newton step; it doubles when taken
-        self.samples = 2.0  # the most that a point is worth
-        self.expected = np.zeros(0)
-        self.descent_needs = max(100, 20 * size, 8 * batch)  # calls, to be worth starting
-        self.knee = self.zero = 0.0  # the probes hold (cost - zero) / knee
-        self.asked = np.zeros((0, size))
-        self.rounds = self.blanks = 0  # rounds fitted; and those before, in which no two costs differed
-        self.exact = False  # whether samples of a point agree, so that one is enough
-        self.levelled = False  # whether costs can be compared only within a round
-        self.regret = 1.0  # as the surface has it, over the knee
+        self.shape = np.zeros((0, 0))
+        self.reach, self.stride, self.width = FIRST_WIDTH * math.sqrt(size), STRIDE * math.sqrt(size), FIRST_WIDTH
+        self.asked, self.expected = np.zeros((0, size)), np.zeros(0)
+        self.blanks = 0  # rounds before the first fit, in which no two costs differed
+        self.regret = 1.0
 
     @property
     def x(self) -> np.ndarray:
@@ -75,166 +57,98 @@ class Survey(Search):
         return self.level
 
     @property
-    def hazardous(self) -> bool:
-        return self.hazards.clustered
-
-    @property
-    def answer_works(self) -> bool:
-        return not self.hazards.beside(self.answer)
-
-    @property
     def start_in_doubt(self) -> bool:
-        """Whether the start was measured as better than the surface can account for."""
-        probes = self.probes
-        return bool(((probes.doubt > 0) & ~probes.z.any(axis=1)).any())
+        """Whether the start's cost is more than the surface can account for."""
+        return bool(((self.probes.doubt > 0) & ~self.probes.z.any(axis=1)).any())
 
     @property
     def settled(self) -> bool:
-        return self.regret * self.units.size < SETTLED * 3
+        return self.regret * self.units.size < SETTLED
 
     @property
     def exhausted(self) -> bool:
-        return (
-            self.regret < SOLVED
-            or self.rounds >= (MOST_ROUNDS if self.surface.stepped or (self.exact and self.units.size < 6) else ROUNDS)
-            or self.blanks > 8
-            or np.abs(self.answer).max() > FAR
-        )
+        schedule = self.schedule
+        rounds = MOST_ROUNDS if self.surface.stepped or (schedule.exact and self.units.size < 6) else ROUNDS
+        lost = self.blanks >= len(PLATEAU_WIDTHS) or np.abs(self.answer).max() > FAR
+        return bool(self.regret < SOLVED or schedule.rounds >= rounds or lost)
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
-        if not self.rounds:
+        units, rounds, samples = self.units, self.schedule.rounds, 1
+        scouts = min(int(SCOUTING * (budget - spent)), 10 * units.size)
+        if not rounds:
             self.asked = self._stencil(rng, budget - spent)
-            return self.units.points(self.asked), 1
-        if self.rounds == 1 and not self.relative and (scouts := self._scouts(budget - spent)):
-            self.asked = np.vstack([self.units.drawn(rng, self.answer, scouts - 1), self.answer])
-            return self.units.points(self.asked), 1
-        count, samples = self._plan(spent, budget - spent)
-        # Now and then, while there is time to act on it, a better point is looked for as far off as it may be.
-        roaming = self.rounds in ROAMING and self.units.size <= 6
-        reach = MOST_REACH * self.units.size**0.25 * 1.3 if roaming else 0.0
-        cloud = design.candidates(rng, self.units, self.answer, self.shape, max(reach, self.reach))
-        cloud = cloud[self.hazards.safe(cloud, 1.0)]
-        forecast = self.surface.forecast(cloud, samples)
-        self.regret = design.regret(forecast) * self.surface.unit
-        distances = np.linalg.norm(cloud - self.answer, axis=1)
-        close = distances < CLOSE * self.surface.radius
-        checks = int(count * (EARLY_CHECKS if self.rounds in (2, 3, 4) else CHECKS) + rng.random())
-        rows = (
-            design.choose_pairs(forecast, max(1, count // 2))
-            if self.relative
-            else design.choose(forecast, count, close, checks)
-        )
-        if self.hazardous and 0 not in rows:
-            rows[-1] = 0
-        self.asked, self.expected = cloud[rows], forecast.mean[rows] * self.surface.unit * self.knee
-        return self.units.points(self.asked), samples
-
-    def _scouts(self, left: int) -> int:
-        """Points for one look at the whole box, if a small share of the budget pays for enough to tell anything."""
-        units = self.units
-        count = min(int(SCOUTING * left), 10 * units.size)
-        return count if count >= 5 * units.size and units.size <= 5 else 0
+        elif rounds == 1 and 5 * units.size <= scouts and units.size < MOST_ROAMED and not self.relative:
+            self.asked = np.vstack([units.drawn(rng, self.answer, scouts - 1), self.answer])
+        else:
+            count, samples = self.schedule.plan(len(self.probes.y), spent, budget - spent)
+            self._design(rng, count, samples)
+        return units.points(self.asked), samples
 
     def _stencil(self, rng: np.random.Generator, left: int) -> np.ndarray:
-        """Orthogonal pairs about the start, and the start. On a plateau they reach further and nearer by turns."""
+        """Orthogonal pairs about the start, and the start."""
         units, size = self.units, self.units.size
-        sweeps = max(1, min(self.batch - 1, 32) // (2 * size))
-        widths = [FIRST_WIDTH * (1, 2, 0.5, 3, 1.5, 0.2, 4, 2.5, 0.05)[(self.blanks + i) % 9] for i in range(sweeps)]
-        steps = np.concatenate([width * Directions(size).take(rng, size) for width in widths])[
-            : max(1, (left - 1) // 2)
-        ]
-        steps = np.copysign(np.maximum(np.abs(steps), 0.501 * units.step), steps)
+        sweeps = self.blanks + np.arange(max(1, min(self.batch - 1, 32) // (2 * size)))
+        widths = FIRST_WIDTH * np.take(PLATEAU_WIDTHS, sweeps, mode="wrap")
+        steps = np.concatenate([width * Directions(size).take(rng, size) for width in widths])
+        steps = np.copysign(np.maximum(np.abs(steps), 0.501 * units.step), steps)[: max(1, (left - 1) // 2)]
         return units.feasible(np.concatenate([steps, -steps, 0 * steps[:1]]))
 
-    def _plan(self, spent: int, left: int) -> tuple[int, int]:
-        """Points and samples for this round. Rounds grow at a steady rate, so that the last ends the budget."""
-        size, rounds = self.units.size, ROUNDS - self.rounds
-        least = LEAST + size // 3
-        room = (MOST_PROBES - len(self.probes.y)) // max(1, min(rounds, left // self.batch))
-        most = max(least, min(max(4 + size, min(self.batch, 32)), room))
-        calls = left / rounds if rounds > 0 else min(left, spent / 4)
-        if self.exact:
-            calls = least
-        elif calls > most and rounds > 1:
-            growth = (calls / most) ** (2 / ROUNDS)
-            calls = left * (growth - 1) / (growth**rounds - 1)
-        calls = min(calls, (most + 1) * self.samples) if left > max(self.descent_needs, 1.5 * spent) else calls
-        calls = self.batch * max(math.ceil(least / self.batch), round(calls / self.batch))
-        if left - calls < least:
-            calls = max(left, 1)
-        samples = math.ceil(calls / (most + 1))
-        return max(2, calls // samples), samples
+    def _design(self, rng: np.random.Generator, count: int, samples: int) -> None:
+        units, surface, rounds, reach = self.units, self.surface, self.schedule.rounds, self.reach
+        if rounds in ROAMING and units.size <= MOST_ROAMED:
+            reach = max(reach, 1.3 * MOST_REACH * units.size**0.25)
+        cloud = design.candidates(rng, units, self.answer, self.shape, reach)
+        cloud = cloud[self.hazards.safe(cloud, 1.0)]
+        forecast = surface.forecast(cloud, samples)
+        self.regret = design.regret(forecast) * surface.unit
+        if self.relative:
+            rows = design.choose_pairs(forecast, max(1, count // 2))
+        else:
+            close = np.linalg.norm(cloud - self.answer, axis=1) < CLOSE * surface.radius
+            checks = int(count * (EARLY_CHECKS if 2 <= rounds <= 4 else CHECKS) + rng.random())
+            rows = design.choose(forecast, count, close, checks)
+        if self.hazards.clustered and 0 not in rows:  # the answer itself may fail
+            rows[-1] = 0
+        self.asked, self.expected = cloud[rows], forecast.mean[rows] * surface.unit
 
     def learn(self, costs: np.ndarray) -> bool:
-        y, count = row_means(costs)
-        good, half = count > 0, len(y) // 2
-        if not self.relative or self.rounds:
+        probes, schedule, (y, count) = self.probes, self.schedule, row_means(costs)
+        good = count > 0
+        if not self.relative or schedule.rounds:  # unpaired points get no difference, and have not failed
             self.hazards.add(self.asked, ~good)
         if good.any():
-            self.level = float(y[good].min() if self.rounds else y[good].mean())
-            self._check_noise(costs[good], y[good])
-            group = (self.rounds + self.blanks) * 1000 + (np.arange(len(y)) % max(half, 1)) * self.relative
-            self._store(self.asked[good], y[good], count[good], group[good])
-        if self.knee:
-            self.rounds += 1
-            answer = self.answer
-            self._fit(len(y))
-            if good.all() and not np.ptp(y) and self.level >= y[0] - 1e-3 * self.knee:  # a plateau leads nowhere
-                self.answer = answer
-        else:
+            self.level = float(y[good].min())
+            if costs.shape[1] > 1 and len(self.expected) == len(y):
+                unit = probes.unit
+                self.surface.hear(schedule.hear(costs[good] / unit, y[good] / unit, self.expected[good]))
+            pair = np.arange(len(y)) % max(len(y) // 2, 1) if self.relative else np.zeros(len(y))
+            probes.add(self.asked[good], y[good], count[good], pair[good], self.relative)
+        self.expected = self.expected[:0]
+        if not probes.unit:
             self.blanks += 1
+            return True
+        schedule.rounds += 1
+        answer = self.answer
+        self._fit(len(y))
+        if good.all() and not np.ptp(y) and self.level >= y[0] - 1e-3 * probes.unit:  # a plateau leads nowhere
+            self.answer = answer
         return True
-
-    def _check_noise(self, costs: np.ndarray, y: np.ndarray) -> None:
-        if costs.shape[1] > 1:
-            scatter = np.abs(np.diff(np.diff(costs, axis=0), axis=1))
-            known, signal = scatter[~np.isnan(scatter)], min(float(np.ptp(y)), self.knee)
-            if len(known) > 2 and len(y) == len(self.expected) and not self.relative:
-                # More samples are worth having only while their noise is a fair part of the surprise.
-                noise, surprise = float(np.mean(known**2)) / 4, float(np.var(y - self.expected, ddof=1))
-                self.surface.hear(noise / self.knee**2)
-                worth = NOISE_SHARE * noise / max(surprise - noise / costs.shape[1], 1e-3 * surprise, 1e-300)
-                self.samples = max(2.0, min(math.sqrt(self.samples * worth), 3 * max(self.samples, costs.shape[1])))
-            self.exact = len(known) > 2 and bool(known.max() < 1e-4 * signal)
-
-    def _store(self, z: np.ndarray, y: np.ndarray, count: np.ndarray, group: np.ndarray) -> None:
-        probes, rises = self.probes, y - y.min()
-        if not self.knee:
-            if not rises.any():
-                y = rises
-            else:
-                self.knee, self.zero = KNEE * float(np.median(rises[rises > 0])), float(y.min())
-                # The plateau's level is taken to be the usual one of this round.
-                probes.y = probes.y + np.round((np.median(y) - self.zero) / self.knee, DIGITS)
-        if self.knee:
-            y = np.round((y - self.zero) / self.knee, DIGITS)  # so that the path is the same in any units of cost
-            over = np.maximum(y - y.min() - 1, 0) * (not self.relative)
-            y = y - over + np.log1p(over)
-        if len(probes.y) + len(y) > MOST_PROBES + 40 * (not self.exact):
-            probes.keep(np.sort(np.argsort(probes.height, kind="stable")[: MOST_PROBES - len(y)]))
-        # Seeds that shift every cost by far more than x does would use up the precision of the fit.
-        self.levelled |= self.relative or bool(self.rounds and abs(y.min() - probes.y.min()) > 30)
-        probes.add(z, y, count, group)
-        if self.levelled:
-            _, groups, sizes = np.unique(probes.group, return_inverse=True, return_counts=True)
-            probes.y = probes.y - (np.bincount(groups, probes.y) / sizes)[groups]
 
     def _fit(self, latest: int) -> None:
         probes, units, surface, hazards = self.probes, self.units, self.surface, self.hazards
-        surface.fit(probes, self.answer, self.shape, self.levelled)
+        shape = self.shape if self.shape.size else np.eye(units.size)
+        surface.fit(probes, self.answer, shape)
         best = probes.z[np.argsort(probes.height, kind="stable")[:6]]
         self.haven = best[0]
-        starts = np.vstack([self.answer if hazards.safe(np.array([best[0], self.answer]), 1.0)[1] else best[0], best])
-        self.answer, hessian = design.descend(surface, units, starts, self.stride, hazards)
-        step = float(np.linalg.norm(self.answer - starts[0]))
-        self.stride = min(max(self.stride, 2 * step), self.reach)
-        if not self.levelled:
-            self.level = self.zero + self.knee * surface.cost(self.answer)
-        blend = (1 - SHAPE_RATE) * self.shape @ self.shape.T + SHAPE_RATE * design.contours(hessian)
-        self.shape = np.linalg.cholesky(blend)
-        self.shape /= np.exp(np.log(self.shape.diagonal()).mean())
+        anchor = self.answer if hazards.safe(np.array([self.haven, self.answer]), 1.0)[1] else self.haven
+        self.answer, hessian = design.descend(surface, units, np.vstack([anchor, best]), self.stride, hazards)
+        self.stride = min(max(self.stride, 2 * float(np.linalg.norm(self.answer - anchor))), self.reach)
+        if not probes.levelled:
+            self.level = probes.zero + probes.unit * surface.cost(self.answer)
+        shape = np.linalg.cholesky((1 - SHAPE_RATE) * shape @ shape.T + SHAPE_RATE * design.contours(hessian))
+        self.shape = shape / np.exp(np.log(shape.diagonal()).mean())
         distances = np.linalg.norm(probes.z[-3 * latest :] - self.answer, axis=1)
         self.width = min(FIRST_WIDTH, max(1e-6, float(np.median(distances)) / math.sqrt(units.size) / 2))
-        extent = 1 + float(np.linalg.norm(self.answer * ~units.bounded))
-        wanted = max(REACH * float(np.quantile(distances, 0.8)), 0.7 * self.reach)
-        self.reach = min(MOST_REACH * units.size**0.25 * extent, wanted)
+        # Without bounds, the reach grows with the distance travelled.
+        most = MOST_REACH * units.size**0.25 * (1 + float(np.linalg.norm(self.answer * ~units.bounded)))
+        self.reach = min(most, max(REACH * float(np.quantile(distances, 0.8)), 0.7 * self.reach))
