@@ -58,7 +58,7 @@ class Course(Search):
         """How far the true costs now asked for may lie from their median, beyond what the last ones suggest."""
         if self.doing == "descent":
             return self.descent.slack(self.spread)
-        return 10 * self.spread if self.spread or self.doing == "race" else 0.0
+        return 10 * self.spread * (self.survey.remoteness if self.doing == "survey" else 1)
 
     def plan(self, rng: np.random.Generator, spent: int, budget: int, screen: Screen) -> tuple[np.ndarray, int]:
         size, survey = self.units.size, self.survey
@@ -117,6 +117,7 @@ class Course(Search):
             if self.audit.placed:  # all that was learnt without them is in doubt
                 self._begin_again(self.audit.centre, FIRST_WIDTH)
                 self.descent.risky = True
+                self.race.meet(self.units.box.start)
             return True
         if self.doing == "restarts":
             self.paused += costs.size

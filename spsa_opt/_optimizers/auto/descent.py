@@ -20,6 +20,7 @@ SHAPE_RATE = 0.6
 RESTING = 0.5
 STALE = 30  # times the spread of an iteration's costs
 INTEGERS_FIXED_AT = 0.75  # of the budget
+RISKY_ITERATIONS = 40  # so that each is long enough to meet some of the rare costs
 FAILURES_TO_RETREAT = 3  # iterations in a row
 
 
@@ -115,7 +116,8 @@ class Descent(Search):
             centre, self.offsets = np.where(self.coarse, self.z, centre), self.offsets * ~self.coarse
         more = gauge.offsets(self.offsets[:short], self.paired) if short else []
         self.probes = centre + np.concatenate([self.offsets, -self.offsets, *more])
-        return self.units.points(self.probes), 1
+        samples = min(budget // RISKY_ITERATIONS, budget - spent) // len(self.probes) if self.risky else 1
+        return self.units.points(self.probes), max(1, min(samples, 2**21 // self.probes.size))
 
     def _switch_integers(self) -> None:
         """The other parameters end tuned for the integers chosen, not for a blend of their neighbours."""

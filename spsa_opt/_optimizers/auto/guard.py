@@ -16,12 +16,13 @@ RECHECKS, PATIENCE = 3, 2  # calls at a wildly low point; and how many such poin
 
 
 class Auto(Search):
-    saved = ("course", "screen", "batches", "asked", "lead", "depth", "false_leads")
+    saved = ("course", "screen", "screened", "batches", "asked", "lead", "depth", "false_leads")
     takes_differences = True
 
     def __init__(self, box: Box, samples: int, *, batch: int | None = None) -> None:
         self.box, self.units, self.batch = box, Units(box), batch
         self.course, self.screen = Course(self.units, batch or 1), Screen()
+        self.screened = ""  # the stage that the screen last saw
         self.batches = Batches(batch or 0)
         self.asked = np.zeros((0, box.size))
         self.lead = np.zeros((0, box.size))  # a point whose cost was wildly low: an error, or a discovery
@@ -69,8 +70,16 @@ class Auto(Search):
             costs = whole
         course, own = self.course, len(costs) - len(self.lead)
         course.relative = self.relative
+        if course.doing != self.screened:  # each stage has costs of its own size
+            self.screened = course.doing
+            self.screen.forget_scale()
         wild = self.screen.wild(costs[:own], course.slack) if course.screened else None
-        ended = course.learn(costs[:own] if wild is None else np.where(wild, np.nan, costs[:own]))
+        if wild is None:
+            ended = course.learn(costs[:own])
+        elif course.doing == "race":  # where a failure would count against the answer
+            ended, wild = course.learn(costs[:own, ~wild.any(axis=0)]), None
+        else:
+            ended = course.learn(np.where(wild, np.nan, costs[:own]))
         if len(self.lead):
             self._judge_lead(costs[own:], np.sort(costs[:own], axis=0)[(own - 1) // 2])
         elif wild is not None and self.false_leads < PATIENCE and not self.relative:

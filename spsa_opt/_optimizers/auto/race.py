@@ -31,7 +31,7 @@ class Race(Search):
         return 0 if self.cleared or CHECK_SHARE * budget < 3 else int(CHECK_SHARE * budget)
 
     def meet(self, earlier: np.ndarray) -> None:
-        """Race an earlier answer, which beat the start. If they cannot be told apart, the later is the better bet."""
+        """Race a point that the search has had every chance to improve on: it must win clearly."""
         self.start, self.handicap = earlier, 2.0
 
     @property
@@ -57,6 +57,8 @@ class Race(Search):
         return self.start + np.outer(shares, answer - self.start), max(1, rounds)
 
     def judge(self, costs: np.ndarray, may_clear: bool) -> None:
+        if not costs.size:
+            return
         self.answer_fails = bool(np.isnan(costs[0]).all()) and (self.answer_fails or not self.raced)
         self.raced = True
         costs = costs[:, ~np.isnan(costs).any(axis=0)]

@@ -10,8 +10,8 @@ from .survey import Survey
 from .units import Units
 
 MOST_SIZE = 32
-SETTLED, EXACT = 0.01, 1e-6  # how far x moved while the calls grew by half, over its distance from the start
-SHARE = 1 / 3  # of the rest of the budget, while the answer could still be refined
+SETTLED, EXACT = 0.025, 1e-6  # how far x moved while the calls grew by half, over its distance from the start
+SHARE = 0.2  # of the rest of the budget, while the answer could still be refined
 MOST = 16  # descents, in that case
 SAME = 0.04  # a distance per parameter, within which a descent has only found the answer again
 WIDTH, NARROW, SEEDS, MOST_SEEDS, CLEAR = 0.08, 0.005, 6, 36, 3.5
@@ -42,7 +42,7 @@ class Restarts(Search):
     def watch(self, local: Survey | Descent, spent: int, budget: int, stuck: bool, tied: bool) -> None:
         """`stuck` says that the answer costs no less than the start, and `tied` that it lies on a plateau."""
         answer = local.answer
-        moved = np.linalg.norm(answer - self.mark) / max(float(np.linalg.norm(answer)), 0.1)
+        moved = np.linalg.norm(answer - self.mark) / max(float(np.linalg.norm(answer)), 0.3)
         self.exact = isinstance(local, Descent) and local.width < EXACT and bool(moved < EXACT)
         settled = moved < SETTLED and (isinstance(local, Descent) or local.settled)
         if stuck and not self.narrowed and (budget - spent) * (2 if tied else 0.15) >= self.length:
@@ -102,6 +102,7 @@ class Restarts(Search):
 
     def _descend(self, costs: np.ndarray) -> None:
         rival = self.rival
+        rival.relative = self.relative
         rival.learn(costs)
         away = rival.answer - self.answer
         # Without bounds, a descent that keeps going has left the region that the user meant.

@@ -24,6 +24,9 @@ class Screen(Stateful):
         self.seen = self.events = 0
         self.mass = 0.0  # the sum of the deviations left out
 
+    def forget_scale(self) -> None:
+        self.level, self.drift, self.scatter, self.share = math.nan, 0.0, 0.0, 0.0
+
     @property
     def multiple(self) -> float:
         return (WILD if self.tail_logs > HEAVY * self.tail else ABSURD) * (1 + self.seen / 100) ** (1 / 6)
@@ -67,6 +70,7 @@ class Screen(Stateful):
         wild, share = None, 0.0
         if usual and moved > ABSURD * (self.drift + usual) + np.max(slack):  # the seed's doing, or a cliff's
             wild, share = ~np.isnan(costs), 1.0
+            self.events, self.mass = self.events + 1, self.mass + (middle - self.level) * len(sizes)
         elif scatter and sizes[-1] > TAIL * scatter:
             deviations = costs - middle
             wild = self._beyond(deviations, (np.abs(deviations) - np.reshape(slack, (-1, 1))) / scatter)

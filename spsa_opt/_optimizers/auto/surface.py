@@ -17,7 +17,7 @@ FIRST_WEIGHTS = np.array([*SHAPES.values(), 0.1, 0.003, 0.003, 0.003, 0.01, 0.00
 OFFSET, NOISE, GROWING, MISFIT = len(SHAPES), -3, -2, -1
 STEPS = OFFSET - 1
 CONSTANT = 10.0  # the variance of the mean cost
-JAGGED, SLIGHT = 20.0, 0.03  # times the variance of a sample; and a scatter too small to matter
+JAGGED, SLIGHT = 200.0, 0.03  # times the variance of a sample; and a scatter too small to matter
 PASSES = 2
 OPENNESS = 0.15  # degrees of freedom that each part keeps when the data do not ask for it
 OUTLIER = 3.5  # standard deviations
@@ -105,7 +105,7 @@ class Surface(Stateful):
         if not self.stepped and self.weights[NOISE] * self.unit**2 > JAGGED * noise + SLIGHT**2:
             self.stepped, self.weights = True, self.weights.copy()
             self.weights[STEPS] = self.weights[NOISE]
-            self.weights[NOISE] /= JAGGED
+            self.weights[NOISE] /= 20
 
     def _rescale(self, probes: Probes, centre: np.ndarray, shape: np.ndarray) -> None:
         self.centre, self.z, offsets = centre, probes.z, probes.z - centre

@@ -22,7 +22,7 @@ ROAMING, MOST_ROAMED = (5, 7, 9, 11, 13), 6  # the rounds that look as far off a
 # only far off, and never find out.
 CLOSE, EARLY_CHECKS, CHECKS = 0.15, 0.4, 0.15
 SHAPE_RATE = 0.3
-SOLVED, SETTLED = 3e-7, 1e-4  # regrets, in the probes' units
+SOLVED, SETTLED = 3e-7, 3e-3  # regrets, in the probes' units
 MOST_ROUNDS = 36  # where there is no noise to average, and more rounds still do better than a descent
 FAR = 30  # ranges from the start, beyond which a descent travels better
 
@@ -55,6 +55,11 @@ class Survey(Search):
     @property
     def floor(self) -> float:
         return self.level
+
+    @property
+    def remoteness(self) -> np.ndarray:
+        """How much more than the first probes each point now asked for may rise, on a parabola."""
+        return np.maximum(1, ((self.asked - self.answer) ** 2).mean(axis=1) / FIRST_WIDTH**2)
 
     @property
     def start_in_doubt(self) -> bool:

@@ -1,0 +1,173 @@
+"""What `auto` does beyond a plain descent: the survey, restarts, the screen, batches and differences."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import bowl
+from scipy import optimize, stats
+
+from spsa_opt import minimize, optimizer
+from spsa_opt._optimizers.auto.batches import Batches
+from spsa_opt._optimizers.auto.screen import Screen
+from spsa_opt._optimizers.search import halves
+
+RELEASED = Path(__file__).parent / "released_auto"  # saved by the release that wrote version 1 checkpoints
+
+
+def unit_box(size):
+    return [(0, 1)] * size
+
+
+def typical(regrets):
+    return stats.gmean(np.maximum(regrets, 1e-12))
+
+
+def noisy(f, level, seed):
+    rng = np.random.default_rng(seed)
+    return lambda x: f(x) + level * rng.standard_normal()
+
+
+def test_few_calls_come_near_the_limit_that_noise_sets():
+    # With n probes at distance w along each of N axes, the least regret is about N σ² / (4 n w²): 1.5e-4 for w = 0.2.
+    regrets = [bowl(minimize(noisy(bowl, 0.025, s), [0.8] * 4, unit_box(4), budget=100, seed=s).x) for s in range(5)]
+    assert typical(regrets) < 6e-4
+
+
+def test_a_curved_valley_in_few_calls():
+    assert minimize(optimize.rosen, [-1.2, 1], [(-2, 2)] * 2, budget=150, seed=0).x == pytest.approx([1, 1], abs=0.05)
+
+
+def test_teeth_on_a_bowl_are_followed_to_their_edges():
+    def saw(x):  # a smoothed search would end at a mean height of 0.5 a tooth
+        return bowl(x) + 0.05 * (8 * x % 1).sum()
+
+    assert typical([(8 * minimize(saw, [0.8] * 6, unit_box(6), budget=600, seed=s).x % 1).mean() for s in (0, 1)]) < 0.2
+
+
+@pytest.mark.parametrize(("size", "bounds"), [(3, None), (6, [(-10, 10)] * 6), (20, None)])
+def test_a_narrow_well_beside_a_plateau(size, bounds):
+    found = minimize(lambda x: (np.clip(2 * x.sum(), -2, 2) - 1) ** 2, np.zeros(size), bounds, budget=1000, seed=0)
+    assert found.fun < 1e-3
+
+
+@pytest.mark.parametrize("size", [4, 20])
+def test_stairs_wider_than_the_first_probes(size):
+    found = minimize(lambda x: ((np.floor(3 * x) - 2) ** 2).sum(), [0.02] * size, unit_box(size), seed=0)
+    assert found.fun == 0
+
+
+@pytest.mark.parametrize(("noise", "budget"), [(0, 2000), (0.01, 6000)])
+def test_restarts_find_the_deeper_well(noise, budget):
+    def wells(x):
+        return min(0.3 + 10 * ((x - 0.15) ** 2).sum(), 15 * ((x - 0.8) ** 2).sum())
+
+    assert wells(minimize(noisy(wells, noise, 0), [0.1] * 6, unit_box(6), budget=budget, seed=0).x) < 0.01
+
+
+def test_a_restart_that_is_only_lucky_does_not_win():
+    rng = np.random.default_rng(0)
+
+    def wells(x):  # the second is a little worse, and far noisier
+        first, second = 10 * (x[0] - 0.15) ** 2, 0.02 + 10 * (x[0] - 0.85) ** 2
+        return min(first, second) + rng.normal(0, 0.001 if first < second else 0.05)
+
+    assert minimize(wells, [0.2], unit_box(1), budget=3000, seed=0).x == pytest.approx([0.15], abs=0.01)
+
+
+SHOCKS = {
+    "failure": lambda rng: np.nan,
+    "huge": lambda rng: 1e6,
+    "hugely low": lambda rng: -1e6,
+    "no mean": lambda rng: 10 * rng.pareto(0.5),
+}
+
+
+@pytest.mark.parametrize(("size", "budget"), [(3, 150), (24, 2000)])
+def test_a_heavy_tail_costs_little_more_than_failures(size, budget):
+    def regret(shock, seed):
+        rng = np.random.default_rng(seed)
+
+        def f(x):
+            return bowl(x) + rng.normal(0, 0.02) + (shock(rng) if rng.random() < 0.1 else 0)
+
+        return bowl(minimize(f, [0.8] * size, unit_box(size), budget=budget, seed=seed).x)
+
+    regrets = {name: typical([regret(shock, seed) for seed in range(4)]) for name, shock in SHOCKS.items()}
+    assert max(regrets.values()) < 3 * regrets["failure"], regrets
+
+
+@pytest.mark.parametrize("shape", [(20, 1), (5, 20)])
+@pytest.mark.parametrize(("draw", "most"), [("exponential", 0), ("lognormal", 0.03)])
+def test_the_screen_leaves_the_mean_of_skewed_noise(shape, draw, most):
+    costs, screen = getattr(np.random.default_rng(0), draw)(size=(4000 // np.prod(shape), *shape)), Screen()
+    dropped = sum(each[wild].sum() for each in costs if (wild := screen.wild(each, 0.0)) is not None)
+    assert dropped <= most * costs.sum()
+
+
+def test_rare_great_costs_that_depend_on_x_are_not_ignored():
+    def f(x, seed):  # without them the best is 0; their mean puts it at 0.75
+        return x[0] + 0.01 * np.sin(seed * x[0]) + 20 * (seed % 10 == 0) * (1 - x[0]) ** 2
+
+    assert minimize(f, [0.2], unit_box(1), budget=4000, seed=0).x == pytest.approx([0.75], abs=0.15)
+
+
+def drive(opt, differences=False, asks=np.inf):
+    """On a bowl with noise of its own, and a far greater one that the seed sets. Returns the size of each ask."""
+    sizes = []
+    while not opt.done and len(sizes) < asks:
+        points, seeds = opt.ask(), np.array(opt.seeds)
+        costs = ((points - 0.3) ** 2).sum(axis=1) + np.random.default_rng(opt.nfev).normal(seeds % 7, 0.02)
+        if differences:
+            first, second = np.array(opt.pairs).T
+            assert (seeds[first] == seeds[second]).all()
+            opt.tell(None, differences=costs[first] - costs[second])
+        else:
+            opt.tell(costs)
+        sizes.append(len(points))
+    return sizes
+
+
+@pytest.mark.parametrize("differences", [False, True])
+@pytest.mark.parametrize(
+    ("size", "batch", "budget", "regret"),
+    [(2, 32, 320, 1e-3), (2, 3, 200, 3e-3), (30, 31, 3000, 4e-3), (30, None, 3000, 4e-3)],
+)
+def test_batches_and_differences(size, batch, budget, regret, differences):
+    opt = optimizer("auto", [0.8] * size, bounds=unit_box(size), budget=budget, seed=0, batch=batch)
+    sizes = drive(opt, differences)
+    assert batch is None or sizes == [batch] * (budget // batch)
+    assert bowl(opt.x) < regret
+
+
+def test_a_batch_is_filled_with_further_seeds_and_put_together_again():
+    batches, true = Batches(8), np.arange(5.0)
+    batches.load(5, 2, halves(2), relative=False)
+    assert batches.add(true[batches.rows] + 100 * batches.rounds, relative=False) is None
+    costs = batches.add(true[batches.rows] + 100 * batches.rounds, relative=False)
+    assert costs.tolist() == (true[:, None] + [0, 100, 200]).tolist()
+
+
+@pytest.mark.parametrize(("batch", "differences", "asks"), [(None, False, 9), (5, False, 31), (None, True, 6)])
+def test_a_save_in_any_stage_continues_identically(batch, differences, asks, tmp_path):
+    first, second = (optimizer("auto", [0.8] * 2, bounds=unit_box(2), budget=900, seed=0, batch=batch) for _ in "ab")
+    while not first.done:
+        drive(first, differences, asks)
+        first.save(tmp_path / "state")
+        second.load(tmp_path / "state")
+        for opt in (first, second):
+            drive(opt, differences, 2)
+        assert np.array_equal(first.x, second.x) and np.array_equal(first.ask(), second.ask())
+
+
+@pytest.mark.parametrize("name", ["descending", "racing", "raced"])
+def test_a_released_save_continues(name):
+    expected = json.loads((RELEASED / "expected.json").read_text())[name]
+    opt = optimizer("auto", [0.9, 0.8, 0.1], bounds=unit_box(3), budget=300, seed=0)
+    opt.load(RELEASED / f"{name}.npz")
+    assert opt.x.tolist() == expected["x"] and opt.ask().tolist() == expected["asked"]
+    for opt.budget in (300, 900):
+        while not opt.done:
+            opt.tell([bowl(x) for x in opt.ask()])
+    assert bowl(opt.x) < 1e-4
