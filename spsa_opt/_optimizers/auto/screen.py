@@ -68,8 +68,8 @@ class Screen(Stateful):
         scatter = max(usual, own if len(sizes) > 7 else 0.0) or own
         moved = 0.0 if math.isnan(self.level) else abs(middle - self.level)
         wild, share = None, 0.0
-        if usual and moved > ABSURD * (self.drift + usual) + np.max(slack):  # the seed's doing, or a cliff's
-            wild, share = ~np.isnan(costs), 1.0
+        if usual and (excess := moved - ABSURD * (self.drift + usual)) > 0 and excess > np.max(slack):
+            wild, share = ~np.isnan(costs), 1.0  # the seed's doing, or a cliff's
             self.events, self.mass = self.events + 1, self.mass + (middle - self.level) * len(sizes)
         elif scatter and sizes[-1] > TAIL * scatter:
             deviations = costs - middle

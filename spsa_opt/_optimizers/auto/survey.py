@@ -30,7 +30,7 @@ FAR = 30  # ranges from the start, beyond which a descent travels better
 class Survey(Search):
     saved = (
         *("probes", "surface", "hazards", "schedule", "answer", "haven", "shape", "reach", "stride", "width"),
-        *("asked", "expected", "level", "blanks", "regret"),
+        *("asked", "expected", "level", "floor", "blanks", "regret"),
     )
 
     def __init__(self, units: Units, batch: int) -> None:
@@ -43,6 +43,7 @@ class Survey(Search):
         self.asked, self.expected = np.zeros((0, size)), np.zeros(0)
         self.blanks = 0  # rounds before the first fit, in which no two costs differed
         self.regret = 1.0
+        self.floor = math.nan  # the cost at the answer, as the surface has it; `level` is measured
 
     @property
     def x(self) -> np.ndarray:
@@ -51,10 +52,6 @@ class Survey(Search):
     @property
     def pairs(self) -> np.ndarray:
         return halves(len(self.asked) // 2)
-
-    @property
-    def floor(self) -> float:
-        return self.level
 
     @property
     def remoteness(self) -> np.ndarray:
@@ -122,7 +119,8 @@ class Survey(Search):
         if not self.relative or schedule.rounds:  # unpaired points get no difference, and have not failed
             self.hazards.add(self.asked, ~good)
         if good.any():
-            self.level = float(y[good].min())
+            nearest = np.argsort(np.linalg.norm(self.asked[good] - self.answer, axis=1), kind="stable")
+            self.level = self.floor = float(y[good][nearest[: 1 + len(nearest) // 3]].mean())
             if costs.shape[1] > 1 and len(self.expected) == len(y):
                 unit = probes.unit
                 self.surface.hear(schedule.hear(costs[good] / unit, y[good] / unit, self.expected[good]))
@@ -135,7 +133,7 @@ class Survey(Search):
         schedule.rounds += 1
         answer = self.answer
         self._fit(len(y))
-        if good.all() and not np.ptp(y) and self.level >= y[0] - 1e-3 * probes.unit:  # a plateau leads nowhere
+        if good.all() and not np.ptp(y) and self.floor >= y[0] - 1e-3 * probes.unit:  # a plateau leads nowhere
             self.answer = answer
         return True
 
@@ -149,7 +147,7 @@ class Survey(Search):
         self.answer, hessian = design.descend(surface, units, np.vstack([anchor, best]), self.stride, hazards)
         self.stride = min(max(self.stride, 2 * float(np.linalg.norm(self.answer - anchor))), self.reach)
         if not probes.levelled:
-            self.level = probes.zero + probes.unit * surface.cost(self.answer)
+            self.floor = probes.zero + probes.unit * surface.cost(self.answer)
         shape = np.linalg.cholesky((1 - SHAPE_RATE) * shape @ shape.T + SHAPE_RATE * design.contours(hessian))
         self.shape = shape / np.exp(np.log(shape.diagonal()).mean())
         distances = np.linalg.norm(probes.z[-3 * latest :] - self.answer, axis=1)
