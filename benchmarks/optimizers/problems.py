@@ -1,6 +1,6 @@
 """The benchmark's problems. Every optimizer sees the unit box, and a cost that starts about 1 above its least.
 
-HELD_OUT was not run with `auto` until its design was frozen; docs/auto.md says what changed after that.
+HELD_OUT had no part in fitting the descent's constants; docs/auto-benchmarks.md says which sets served for what.
 """
 
 import functools

@@ -102,7 +102,7 @@ def test_a_heavy_tail_costs_little_more_than_failures(size, budget):
 @pytest.mark.parametrize(("draw", "most"), [("exponential", 0), ("lognormal", 0.03)])
 def test_the_screen_leaves_the_mean_of_skewed_noise(shape, draw, most):
     costs, screen = getattr(np.random.default_rng(0), draw)(size=(4000 // np.prod(shape), *shape)), Screen()
-    dropped = sum(each[wild].sum() for each in costs if (wild := screen.wild(each, 0.0)) is not None)
+    dropped = sum(each[wild].sum() for each in costs if (wild := screen.wild(each, 0.0, 0.0)) is not None)
     assert dropped <= most * costs.sum()
 
 
@@ -171,3 +171,20 @@ def test_a_released_save_continues(name):
         while not opt.done:
             opt.tell([bowl(x) for x in opt.ask()])
     assert bowl(opt.x) < 1e-4
+
+
+def test_a_run_without_noise_loses_no_call_to_the_screen(monkeypatch):
+    def kinks(x):
+        return np.maximum(4 * (x - 0.3), 0.3 - x).sum()
+
+    screened = minimize(kinks, [0.8] * 18, unit_box(18), budget=6000, seed=0)
+    monkeypatch.setattr(Screen, "wild", lambda *_: None)
+    assert np.array_equal(screened.x, minimize(kinks, [0.8] * 18, unit_box(18), budget=6000, seed=0).x)
+
+
+def test_a_deep_well_that_one_probe_finds_is_no_outlier():
+    def f(x):  # a shallow bowl, with a well in one of the first probes' way
+        return 0.01 * bowl(x) - 100 * (abs(x[0] - 0.95) < 0.04)
+
+    found = minimize(noisy(f, 1e-4, 0), [0.8] * 20, unit_box(20), budget=1000, seed=0)
+    assert found.fun < -99

@@ -1,1 +1,1 @@
-"""The default optimizer. docs/auto.md explains it, and gives the ablation behind each part."""
+"""The default optimizer. docs/auto.md explains it, and docs/auto-benchmarks.md measures it."""

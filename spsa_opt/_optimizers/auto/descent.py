@@ -28,7 +28,7 @@ class Descent(Search):
     saved = (
         *("directions", "frame", "landscape", "clock", "level", "z", "average", "haven", "width", "pull"),
         *("owed", "failures", "budget", "integers_fixed", "block", "offsets", "probes", "resting", "paired"),
-        *("lowest", "lowest_cost", "lowest_alone", "stale", "patience", "plateau", "boldness", "risky"),
+        *("lowest", "lowest_cost", "lowest_alone", "missed", "stale", "patience", "plateau", "boldness", "risky"),
     )
 
     failed = False  # whether any call of the last iteration did
@@ -50,6 +50,7 @@ class Descent(Search):
         self.lowest_alone = False  # false if costs take few values, when a low one may be luck
         self.plateau = math.nan  # the cost when all were last level
         self.stale = self.patience = 0  # calls in a row whose spread belies the estimates; and how many to bear
+        self.missed = 0  # gauges in a row that gave no reading
         self.boldness = 1.0  # lowered after a step that overshot onto a plateau
         self.risky = False  # set if rare great costs depend on x: they then need wide probes, and their full weight
         self.integers_fixed = False
@@ -86,6 +87,8 @@ class Descent(Search):
         if len(self.probes) == full:
             return 0.0
         bend = 2 * abs(landscape.curvature) * self.width**2 if landscape.gauged else 10 * spread
+        if self.missed > 1 or not (landscape.gauged or spread):  # it is the estimate that is wrong, or there is none
+            bend = 1e200
         return bend * (np.arange(len(self.probes)) >= full * (full > 4))
 
     @property
@@ -154,10 +157,12 @@ class Descent(Search):
             differences[failed] = 0
             gauging = len(values) > 2 * pairs and self.paired == self.relative
             self._check_scale(values, gauging)
+            self.missed += gauging
             if gauging and (read := gauge.reading(values, pairs, self.level, self.paired)):
                 self.landscape.gauge(*read, float(np.abs(differences).sum()) / pairs, self.width, self.clock)
+                self.missed = 0
             sums[failed] = 2 * self.level
-            if not self.landscape.gauged and self.relative:
+            if not self.landscape.gauged and self.missed < 3:
                 self.owed = max(self.owed, 1.0)
             elif differences.any():
                 self._move(differences, self._stiffness(sums), share)

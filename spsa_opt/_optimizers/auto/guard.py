@@ -12,11 +12,11 @@ from .course import Course
 from .screen import WILD, Screen
 from .units import Units
 
-RECHECKS, PATIENCE = 3, 2  # calls at a wildly low point; and how many such points may prove false
+RECHECKS, MOST_LEADS = 3, 3  # calls at a wildly low point; and how many such points a run follows up
 
 
 class Auto(Search):
-    saved = ("course", "screen", "screened", "batches", "asked", "lead", "depth", "false_leads")
+    saved = ("course", "screen", "screened", "batches", "asked", "lead", "depth", "leads")
     takes_differences = True
 
     def __init__(self, box: Box, samples: int, *, batch: int | None = None) -> None:
@@ -26,7 +26,7 @@ class Auto(Search):
         self.batches = Batches(batch or 0)
         self.asked = np.zeros((0, box.size))
         self.lead = np.zeros((0, box.size))  # a point whose cost was wildly low: an error, or a discovery
-        self.depth, self.false_leads = 0.0, 0
+        self.depth, self.leads = 0.0, 0
 
     @property
     def x(self) -> np.ndarray:
@@ -73,7 +73,7 @@ class Auto(Search):
         if course.doing != self.screened:  # each stage has costs of its own size
             self.screened = course.doing
             self.screen.forget_scale()
-        wild = self.screen.wild(costs[:own], course.slack) if course.screened else None
+        wild = self.screen.wild(costs[:own], course.slack, course.spread) if course.screened else None
         if wild is None:
             ended = course.learn(costs[:own])
         elif course.doing == "race":  # where a failure would count against the answer
@@ -82,19 +82,24 @@ class Auto(Search):
             ended = course.learn(np.where(wild, np.nan, costs[:own]))
         if len(self.lead):
             self._judge_lead(costs[own:], np.sort(costs[:own], axis=0)[(own - 1) // 2])
-        elif wild is not None and self.false_leads < PATIENCE and not self.relative:
-            low = (wild & (costs < self.screen.level - WILD * self.screen.scatter)).all(axis=1)
-            if low.any():
-                row = np.where(low, costs[:, 0], np.inf).argmin()
-                self.lead, self.depth = self.asked[[row] * RECHECKS], self.screen.level - float(costs[row, 0])
+        elif wild is not None and self.leads < MOST_LEADS and not self.relative:
+            self._note_lead(costs, wild)
         return ended
+
+    def _note_lead(self, costs: np.ndarray, wild: np.ndarray) -> None:
+        screen, distances = self.screen, np.linalg.norm(self.units.of(self.asked) - self.units.of(self.x), axis=1)
+        low = (wild & (costs < screen.level - WILD * screen.scatter - self.course.spread)).all(axis=1) & (
+            distances > distances.max() / 3
+        )
+        if low.any():
+            row = np.where(low, costs[:, 0], np.inf).argmin()
+            self.lead, self.depth = self.asked[[row] * RECHECKS], screen.level - float(costs[row, 0])
+            self.leads += 1
 
     def _judge_lead(self, costs: np.ndarray, others: np.ndarray) -> None:
         if (costs < others - self.depth / 2).all():
             self.course.move_to(self.units.feasible(self.units.of(self.lead[0])))
             self.screen = Screen()
-        else:
-            self.false_leads += 1
         self.lead = self.lead[:0]
 
     def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:

@@ -8,6 +8,7 @@ from ..._state import Stateful
 
 TAIL, WILD, ABSURD = 4.0, 5.0, 25.0  # standard deviations, as the median deviation gives them
 HEAVY = 0.7  # Hill's estimate of 1/α; a tail has no variance from 0.5 on, and no mean from 1
+SLIGHT = 0.02
 USUAL_AT_MOST = 0.4  # a greater share of wild costs means that the scale has changed
 
 
@@ -31,8 +32,9 @@ class Screen(Stateful):
     def multiple(self) -> float:
         return (WILD if self.tail_logs > HEAVY * self.tail else ABSURD) * (1 + self.seen / 100) ** (1 / 6)
 
-    def wild(self, costs: np.ndarray, slack: np.ndarray | float) -> np.ndarray | None:
-        """A mask, or None if none is wild. `slack` is how far each point's true cost may be from the others'."""
+    def wild(self, costs: np.ndarray, slack: np.ndarray | float, spread: float) -> np.ndarray | None:
+        """A mask, or None if none is wild. `slack` is how far each point's true cost may be from the others', and
+        `spread` how far the run's first costs were, beside which small surprises are the landscape's own."""
         self.seen += costs.size
         wild: np.ndarray | None
         if costs.shape[1] > 2:
@@ -47,7 +49,7 @@ class Screen(Stateful):
             wild = self._beyond(deviations, np.abs(deviations) / np.where(apart, ABSURD * scatter.min(), scatter))
             wild &= ~apart | (np.abs(deviations) > np.reshape(slack, (-1, 1)))
         else:
-            wild = self._unlike_the_others(costs, slack)
+            wild = self._unlike_the_others(costs, slack + SLIGHT * spread, spread)
         return wild if wild is not None and wild.any() else None
 
     def _beyond(self, deviations: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -59,7 +61,7 @@ class Screen(Stateful):
         self.mass += float(deviations[wild].sum())
         return wild
 
-    def _unlike_the_others(self, costs: np.ndarray, slack: np.ndarray | float) -> np.ndarray | None:
+    def _unlike_the_others(self, costs: np.ndarray, slack: np.ndarray | float, spread: float) -> np.ndarray | None:
         values = costs.ravel().tolist()  # few, as a rule, and then lists are quicker than arrays
         if math.isnan(middle := _median(values)):
             return None
@@ -68,7 +70,7 @@ class Screen(Stateful):
         scatter = max(usual, own if len(sizes) > 7 else 0.0) or own
         moved = 0.0 if math.isnan(self.level) else abs(middle - self.level)
         wild, share = None, 0.0
-        if usual and (excess := moved - ABSURD * (self.drift + usual)) > 0 and excess > np.max(slack):
+        if usual and (excess := moved - ABSURD * (self.drift + usual) - WILD * spread) > 0 and excess > np.max(slack):
             wild, share = ~np.isnan(costs), 1.0  # the seed's doing, or a cliff's
             self.events, self.mass = self.events + 1, self.mass + (middle - self.level) * len(sizes)
         elif scatter and sizes[-1] > TAIL * scatter:
