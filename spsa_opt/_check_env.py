@@ -80,7 +80,7 @@ class _Checker:
         report.offers.extend(f"policy {name!r}" for name in offers.policies)
         report.offers.extend(name for name in stated if getattr(self.core, name, None) is not None)
         report.notes.extend(f"{name} is not used: {why}" for name, why in self.system.offers.withheld.items())
-        report.notes.extend(self.system.timing.notes())
+        report.notes.extend(self.system.notes())
         if getattr(self.core, "best_policy", None) not in (None, *offers.policies):
             report.problems.append(f"best_policy is {self.core.best_policy!r}, which is not among the policies")
         self._check("seeding", self._seeding)
@@ -121,7 +121,7 @@ class _Checker:
             self.report.notes.append(f"workers, executors and RL cannot be used: {error}")
             return
         with contextlib.closing(other):
-            if independence.interfere(self.env, other, self.steps)[0]:
+            if independence.interfere(self.env, other, self.steps).shared:
                 yield f"{independence.SHARED}: keep the state on the instance, or use method 'auto' with no threads"
 
     def _thetas(self, name: str) -> np.ndarray:

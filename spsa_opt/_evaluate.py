@@ -11,7 +11,7 @@ from ._checks import count
 from ._files import plain
 from ._parameters.box import Box
 from ._policies.choice import Choice, search_box
-from ._policies.controller import Controller, Member, member_of, require_fit
+from ._policies.controller import Controller, Member, member_of, outer_note, require_fit
 from ._run.score import Score, score
 from ._seeds import scoring_seeds
 from ._simulators import routes
@@ -42,14 +42,17 @@ def evaluate(
     (1.8, True)
 
     A run is a whole episode or, on a continuing env, `steps` steps after a warm-up. One `seed` gives every policy
-    the same runs. θ is read by `policy`; a controller brings its own. The other arguments are those of `tune`.
+    the same runs. θ is read by `policy`; a controller brings its own, and its `episodic`.
+    The other arguments are those of `tune`.
     """
     pilot = min(MOST_PILOT, max(LEAST_PILOT, 4 * count("runs", runs, 2) * count("steps", steps)))
-    normalization = member_of(x).normalization if isinstance(x, Controller) else None
+    member = member_of(x) if isinstance(x, Controller) else None
+    normalization = member.normalization if member else None
+    episodic = member.episodic if member and episodic is None else episodic
     with contextlib.closing(System(env, settings, policy, episodic, pilot, normalization)) as system:
         scorer = Scorer(system, seed, runs, steps, workers=worker_count(workers))
         costs = scorer.controller(x) if callable(x) else scorer.theta(x)
-    for note in [*system.timing.notes(), *scorer.notes()]:
+    for note in [*system.notes(), *scorer.notes()]:
         warnings.warn(note, stacklevel=2)
     return score(costs)
 
@@ -67,7 +70,9 @@ class Scorer:
         workers: int = 1,
         measured: bool = False,
     ) -> None:
-        self.system, self.workers, self.cuts = system, workers, 0
+        self.system, self.workers = system, workers
+        self.cuts = self.failures = 0
+        self.caveats: list[str] = []
         self.measured = measured and system.offers.measures
         self.measures: dict[str, float] = {}
         self.seeds = scoring_seeds(seed, runs, wide)
@@ -76,7 +81,11 @@ class Scorer:
         self.steps = timing.horizon if timing.episodic else self.warmup + steps
 
     def notes(self) -> list[str]:
-        return [cut_note(self.cuts, self.steps)] if self.cuts else []
+        cut = [cut_note(self.cuts, self.steps)] if self.cuts else []
+        failed = (
+            [f"the cost of {self.failures:,} runs was NaN or infinite; see the score's costs"] if self.failures else []
+        )
+        return [*dict.fromkeys(self.caveats), *cut, *failed]
 
     def theta(self, x: Point) -> np.ndarray:
         return self._theta(self.system.choice, x)
@@ -107,6 +116,8 @@ class Scorer:
 
     def _require_fit(self, member: Member) -> None:
         require_fit(member.spaces, self.system.env, member.env, bool(member.normalization))
+        if member.outer_wrappers and not self.system.normalization:
+            self.caveats.append(outer_note(member.outer_wrappers))
         if self.system.normalization and len(self.system.normalization) != len(member.normalization):
             raise ValueError(
                 "this controller was not tuned under the env's NormalizeObservation; leave that wrapper out"
@@ -130,6 +141,7 @@ class Scorer:
             )
         if self.system.timing.episodic and self.system.timing.limit is None:
             self.cuts += int(np.count_nonzero(runs.steps == self.steps))
+        self.failures += int(np.count_nonzero(~np.isfinite(runs.costs)))
         single = [key for run in runs.measures[:1] for key, value in run.items() if isinstance(value, numbers.Real)]
         self.measures = {key: float(np.mean(np.array([run[key] for run in runs.measures]))) for key in single}
         return runs.costs

@@ -58,11 +58,11 @@ def _read(path: Path) -> dict[str, Any]:
     return _files.read_json("controller", path)
 
 
-def tuned_on(path: Path) -> tuple[str | None, Settings]:
-    """The id and settings of a saved controller's env."""
+def tuned_on(path: Path) -> tuple[str | None, Settings | None]:
+    """The id and settings of a saved controller's env, as far as it holds them."""
     stored = _read(path)
     env, settings = stored.get("env"), stored.get("settings")
-    return env if isinstance(env, str) else None, settings if isinstance(settings, dict) else {}
+    return env if isinstance(env, str) else None, settings if isinstance(settings, dict) else None
 
 
 def _member(stored: Mapping[str, Any], env: Env | None, given: Policy | None) -> Member:
@@ -76,12 +76,13 @@ def _member(stored: Mapping[str, Any], env: Env | None, given: Policy | None) ->
         if numbers.dtype.kind not in "fiu" or not np.isfinite(numbers).all():
             raise ValueError(f"θ's {name} must be a finite number, got {value!r}")
     params = {name: np.array(value) if isinstance(value, list) else value for name, value in params.items()}
-    names = list(getattr(policy, "names", params))
+    names = list(getattr(policy, "names", None) or about.get("order", params))
     for name in sorted(params.keys() ^ set(names))[:1]:
         raise ValueError(f"θ {'lacks' if name in names else 'has an unknown parameter,'} {name!r}")
+    params = {name: params[name] for name in names}
     theta: Point = params
     if about.get("takes") != "dict":
-        theta = np.array([params[name] for name in names], np.float64).reshape(about["shape"])
+        theta = np.array([params[name] for name in names], np.float64).reshape([int(n) for n in about["shape"]])
     normalization = [(np.array(n["mean"], float), np.array(n["deviation"], float)) for n in stored["normalization"]]
     choice = Choice(policy, str(about["name"]), "function" if given else about["kind"])
     return Member(
@@ -94,6 +95,7 @@ def _member(stored: Mapping[str, Any], env: Env | None, given: Policy | None) ->
         normalization,
         about.get("description"),
         stored["episodic"],
+        stored["outer_wrappers"],
     )
 
 
@@ -102,6 +104,8 @@ def _policy(about: Mapping[str, Any], env_id: str | None, spaces: Spaces, env: E
     if about["kind"] == "generic":
         hidden = count("hidden", about["hidden"], 0, 10**4)
         return MLPPolicy(spaces, hidden) if hidden else LinearPolicy(spaces)
+    if about["kind"] not in ("env", "function"):
+        raise ValueError(f"its policy's kind must be generic, env or function, got {about['kind']!r}")
     if about["kind"] != "env":
         raise ValueError(f"it holds θ for a function of your own, {name}; pass that function as policy=")
     if "description" in about:

@@ -9,8 +9,9 @@ from ._policies.controller import Controller, Member
 from ._policies.generic import LinearPolicy, MLPPolicy
 from ._policies.network import Spaces
 from ._run.result import Result
-from ._simulators.identity import given_settings
+from ._simulators.identity import replayable_settings
 from ._simulators.system import System
+from ._simulators.wrappers import outside_normalization
 from .protocols import PortablePolicy
 
 
@@ -30,9 +31,10 @@ def complete(result: Result, system: System, box: Box) -> None:
         dict(result.params),
         Spaces(system.env.observation_space, system.env.action_space),
         env=spec.id if spec else None,
-        settings=given_settings(system),
+        settings=replayable_settings(system),
         normalization=system.normalization,
         description=plain(policy.describe()) if choice.kind == "env" and isinstance(policy, PortablePolicy) else None,
-        episodic=system.timing.episodic,
+        episodic=None if system.timing.unended_after else system.timing.episodic,
+        outer_wrappers=outside_normalization(system.source.env),
     )
     result.update(policy=choice.name, controller=Controller(member))

@@ -19,6 +19,7 @@ from ._parameters.box import Box
 from ._parameters.constraints import Constraints
 from ._parameters.limits import Limits
 from ._policies.choice import Choice, search_box
+from ._policies.controller import outer_note
 from ._policies.generic import GenericPolicy
 from ._policies.network import Network
 from ._run.loop import Controls, Loop
@@ -29,6 +30,7 @@ from ._simulators.measurers import EnvMeasurer, EpisodeMeasurer, LiveMeasurer, W
 from ._simulators.simulator import Simulator
 from ._simulators.system import System
 from ._simulators.timing import pilot_length
+from ._simulators.wrappers import outside_normalization
 from ._weights.search import WeightSearch
 from ._workers import worker_count
 from .protocols import Bounds, EnvLike, Point, Policy, Range, Seed, Selection, Settings
@@ -87,18 +89,23 @@ def tune(
     controls = Controls(callback, time_limit, patience, tol, maxiter, checkpoint)
     if executor is not None and workers is not None:
         raise ValueError(f"give workers={workers} or an executor, not both")
-    if episodic is None:  # how long a pilot run is depends on the budget, so what it found is not sought again
-        episodic = _stored(controls).get("run", {}).get("episodic")
-    with contextlib.closing(System(env, settings, policy, episodic, pilot_length(budget))) as system:
+    # What a pilot run finds depends on the budget and on the wrappers' state, so a checkpoint's findings stand.
+    begun = _begun(controls) or {}
+    normalization = [(np.array(mean), np.array(deviation)) for mean, deviation in begun.get("normalization", [])]
+    stated = begun.get("episodic") if episodic is None else episodic
+    with contextlib.closing(System(env, settings, policy, stated, pilot_length(budget), normalization)) as system:
+        if episodic is None and "unended_after" in begun:
+            system.timing = dataclasses.replace(system.timing, unended_after=begun["unended_after"])
         box = search_box(system.choice.policy, x0, bounds, integers, log=log, constraints=constraints)
         options = {**options, "crn": crn, "window": window, "limits": limits}
         with prepared(system, box, method, budget, seed, options, controls, executor, worker_count(workers)) as loop:
             return loop.run()
 
 
-def _stored(controls: Controls) -> Mapping[str, Any]:
+def _begun(controls: Controls) -> Mapping[str, Any] | None:
+    """The label of the run that is to be continued, if there is one."""
     path = None if controls.checkpoint is None else Path(controls.checkpoint)
-    return _files.unpack("checkpoint", path) if path is not None and path.exists() else {}
+    return _files.unpack("checkpoint", path)["run"] if path is not None and path.exists() else None
 
 
 @contextlib.contextmanager
@@ -124,7 +131,9 @@ def prepared(
     live = not system.timing.episodic and build_search(method, box, budget, options, limits).long_lived
     if window is not None and (live or system.timing.episodic):
         raise ValueError(f"window has no effect on {method} on this env; see `window` in the docs of tune")
-    network = None if limits else _network_to_whiten(system.choice, box, method, options, controls)
+    begun = _begun(controls)
+    may_whiten = limits is None and (begun is None or "whitened" in begun)
+    network = _network_to_whiten(system.choice, box, method, options) if may_whiten else None
     simulator = routes.for_policy(
         system,
         system.choice,
@@ -154,7 +163,9 @@ def prepared(
             label = {"method": "auto", "options": {}, "whitened": True}
             core = Core(search, box, measurer.affordable(), seed, crn, False, label)
         if controls.checkpoint is not None:
-            core.label |= {"kind": "tune", "window": window, **describe(system)}
+            found = {"normalization": system.normalization, "unended_after": system.timing.unended_after}
+            found = found if begun is None else {key: begun[key] for key in found if key in begun}
+            core.label |= {"kind": "tune", "window": window, **describe(system), **found}
         yield Loop(core, measurer, budget, controls, lambda result: complete(result, system, box))
 
 
@@ -167,16 +178,14 @@ def _measurer(
     else:
         measurer = (LiveMeasurer if live else WindowMeasurer)(simulator, system.timing, budget, keys, size)
         measurer.window = measurer.window if window is None else count("window", window)
-    measurer.spent = system.pilot_spent
+    measurer.spent, outer = system.pilot_spent, outside_normalization(system.source.env)
+    measurer.remarks = system.notes() + ([outer_note(outer)] if outer else [])
     return measurer
 
 
-def _network_to_whiten(
-    choice: Choice, box: Box, method: str, options: Mapping[str, Any], controls: Controls
-) -> Network | None:
+def _network_to_whiten(choice: Choice, box: Box, method: str, options: Mapping[str, Any]) -> Network | None:
     """Gains, bounds and the like are in θ's own units, so with any of them θ is searched as it stands."""
     if not (choice.kind == "generic" and isinstance(choice.policy, GenericPolicy) and canonical(method) == "auto"):
         return None
     free = box.searched is box and not box.has_integers and np.isinf([box.low, box.high]).all()
-    begun = _stored(controls).get("run", {"whitened": True})
-    return choice.policy.network if free and not options and "whitened" in begun else None
+    return choice.policy.network if free and not options else None

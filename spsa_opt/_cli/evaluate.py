@@ -13,6 +13,7 @@ from .._policies.choice import search_box
 from .._policies.controller import Controller, member_of
 from .._simulators.offers import own_policies
 from .._simulators.source import Source, registered_spec
+from .._simulators.wrappers import with_normalization
 from .._workers import worker_count
 from .scoring import STEPS, print_score, score_controllers
 from .shared import ENV, Json, Runs, Settings, Workers, pairs, print_json
@@ -39,7 +40,10 @@ def evaluate_command(
     if env is None and (tuned_id is None or registered_spec(tuned_id) is None):
         raise ValueError(f"name the env after the file, as in: spsa evaluate {controller} my_module:{tuned_id or 'ID'}")
     env = env or str(tuned_id)
-    given = (dict(tuned_settings) if env.rpartition(":")[2] == tuned_id else {}) | pairs(settings)
+    same_env = env.rpartition(":")[2] == tuned_id
+    if same_env and tuned_settings is None and not settings:
+        raise ValueError(f"{path} could not hold the settings that {env} was tuned with; give them with --set")
+    given = (dict(tuned_settings or {}) if same_env else {}) | pairs(settings)
     if video is not None:
         _video.check(video, frames)
     with Source(env, given | ({} if video is None else {"render_mode": "rgb_array"})) as source:
@@ -50,7 +54,9 @@ def evaluate_command(
             box = search_box(own.get(member.choice.name, member.choice.policy))
             controllers = {"untuned": Controller(member.at(box.start, box.named(box.start)))} | controllers
         if video is not None:
-            _video.record(source.env, controllers, video, frames, seed)
+            shown = with_normalization(source.env, member.normalization)
+            acting = {k: c if shown is source.env else member_of(c).bound() for k, c in controllers.items()}
+            _video.record(shown, acting, video, frames, seed)
     found = score_controllers(
         env,
         given,

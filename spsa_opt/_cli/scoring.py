@@ -44,7 +44,7 @@ def score_controllers(
                 "runs": len(cost.costs),
                 "measures": scorer.measures,
             }
-    for note in [*(system.timing.notes() if budget is None else []), *scorer.notes()]:
+    for note in [*(system.notes() if budget is None else []), *scorer.notes()]:
         warnings.warn(note, stacklevel=1)
     return found
 

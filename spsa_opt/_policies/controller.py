@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -31,10 +31,11 @@ class Member:
     params: Mapping[str, object]
     spaces: HasSpaces
     env: str | None = None
-    settings: Settings = field(default_factory=dict)
+    settings: Settings | None = None  # None if they cannot be given again
     normalization: Normalization = field(default_factory=list)
     description: Mapping[str, object] | None = None  # of a `PortablePolicy`
     episodic: bool | None = None
+    outer_wrappers: Sequence[str] = ()  # that changed observations after the normalisation, and are not held here
 
     def at(self, theta: Point, params: Mapping[str, object]) -> "Member":
         return dataclasses.replace(self, theta=theta, params=params)
@@ -57,6 +58,13 @@ def require_fit(tuned: HasSpaces, env: HasSpaces, tuned_on: str | None, normaliz
                 f"this controller was tuned{f' on {tuned_on}' if tuned_on else ''} for the {side} space "
                 f"{_brief(mine)}, but the env has {_brief(theirs)}; give the env the same settings and wrappers"
             )
+
+
+def outer_note(wrappers: Sequence[str]) -> str:
+    return (
+        f"the controller holds the normalisation but not the {', '.join(wrappers)} outside it, so on raw observations "
+        "it may act otherwise: put such wrappers inside NormalizeObservation"
+    )
 
 
 def _brief(space: spaces.Space[object]) -> str:
@@ -122,6 +130,8 @@ class Controller:
             about["hidden"] = policy.network.hidden
         elif member.description is not None:
             about["description"] = member.description
+        if not hasattr(policy, "names"):  # an editor may sort θ's keys
+            about["order"] = list(member.params)
         about |= {"takes": "dict"} if isinstance(member.theta, Mapping) else {"shape": np.shape(member.theta)}
         content = {
             **_files.stamp("controller"),
@@ -131,6 +141,7 @@ class Controller:
             "policy": about,
             "theta": member.params,
             "normalization": [{"mean": mean, "deviation": deviation} for mean, deviation in member.normalization],
+            "outer_wrappers": member.outer_wrappers,
             "observation_space": outline(member.spaces.observation_space),
             "action_space": outline(member.spaces.action_space),
         }

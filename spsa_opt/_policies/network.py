@@ -20,13 +20,6 @@ class HasSpaces(Protocol):
     action_space: spaces.Space[Action]
 
 
-def flattener(space: spaces.Space[Observation]) -> Callable[[Observation], np.ndarray]:
-    """As `spaces.flatten`, but a Box's observation is neither copied nor cast."""
-    if isinstance(space, spaces.Box):
-        return lambda obs: obs if type(obs) is np.ndarray and obs.ndim == 1 else np.asarray(obs).ravel()
-    return lambda obs: np.asarray(spaces.flatten(space, obs))
-
-
 class Network:
     """scores = W obs + b + Σ_j tanh(U_j obs + c_j) (V_j obs + d_j), where a linear policy has no hidden units j.
 
@@ -37,7 +30,7 @@ class Network:
         self.observation_space, self.action_space = env.observation_space, env.action_space
         if not self.observation_space.is_np_flattenable:
             raise ValueError(f"a generic policy needs observations of a fixed size, got {env.observation_space}")
-        self.flatten, self.decoder = flattener(self.observation_space), decoder(self.action_space)
+        self.decoder = decoder(self.action_space)
         self.inputs, self.hidden = spaces.flatdim(self.observation_space), hidden
         self.outputs = len(self.decoder.continuous)
         self.shape = self.outputs + hidden * (1 + self.outputs), self.inputs + 1
@@ -50,6 +43,14 @@ class Network:
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (Spaces(self.observation_space, self.action_space), self.hidden)
+
+    def flatten(self, obs: Observation) -> np.ndarray:
+        """As `spaces.flatten`, but a Box's observation is neither copied nor cast."""
+        space = self.observation_space
+        flat = np.asarray(obs if isinstance(space, spaces.Box) else spaces.flatten(space, obs)).ravel()
+        if len(flat) != self.inputs:
+            raise ValueError(f"an observation must have {self.inputs} numbers, got {len(flat)}")
+        return flat
 
     def names(self) -> tuple[str, ...]:
         outputs, units = range(self.outputs), range(self.hidden)

@@ -27,6 +27,15 @@ def outline(space: spaces.Space[Any]) -> Outline:
         return {"type": "Tuple", "parts": [outline(part) for part in space.spaces]}
     if isinstance(space, spaces.Dict):  # as pairs, since the order matters and a key need not be text
         return {"type": "Dict", "parts": [[plain(key), outline(part)] for key, part in space.spaces.items()]}
+    if isinstance(space, spaces.OneOf):
+        return {"type": "OneOf", "parts": [outline(part) for part in space.spaces]}
+    if isinstance(space, spaces.Text):
+        return {
+            "type": "Text",
+            "n": space.max_length,
+            "least": space.min_length,
+            "letters": "".join(space.character_list),
+        }
     return {"type": type(space).__name__}
 
 
@@ -35,22 +44,24 @@ def _brief(values: np.ndarray) -> object:
 
 
 def space_of(found: Outline) -> spaces.Space[Any]:
-    kind, shape = found["type"], tuple(found.get("shape", ()))
-    if max(math.prod(map(int, shape)), found.get("n", 0), np.sum(found.get("nvec", 0))) > MAX_ENTRIES:
+    kind, shape = found["type"], tuple(map(int, found.get("shape", ())))
+    if max(math.prod(shape), found.get("n", 0), np.sum(found.get("nvec", 0))) > MAX_ENTRIES:
         raise ValueError(f"a space in it has over {MAX_ENTRIES:,} entries")
     if kind == "Box":
         dtype = np.dtype(found["dtype"])
         low, high = (np.full(shape, np.array(found[edge], dtype), dtype) for edge in ("low", "high"))
         return spaces.Box(low, high, shape, dtype.type)
     if kind == "Discrete":
-        return spaces.Discrete(found["n"], start=found["start"])
+        return spaces.Discrete(int(found["n"]), start=int(found["start"]))
     if kind == "MultiDiscrete":
         start = np.full(np.shape(found["nvec"]), found["start"])
         return spaces.MultiDiscrete(found["nvec"], np.dtype(found["dtype"]).type, start=start)
     if kind == "MultiBinary":
         return spaces.MultiBinary(shape)
-    if kind == "Tuple":
-        return spaces.Tuple(map(space_of, found["parts"]))
+    if kind == "Text":
+        return spaces.Text(int(found["n"]), min_length=int(found["least"]), charset=found["letters"])
+    if kind in ("Tuple", "OneOf"):
+        return (spaces.Tuple if kind == "Tuple" else spaces.OneOf)(map(space_of, found["parts"]))
     if kind == "Dict":
         return spaces.Dict([(key, space_of(part)) for key, part in found["parts"]])
     return type(str(kind), (spaces.Space,), {})()  # of a kind whose insides are not recorded

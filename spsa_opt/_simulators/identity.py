@@ -1,8 +1,11 @@
 """Tells one system from another, so that stored work is never continued on a different one."""
 
 import hashlib
+import math
 import os
 from typing import Any
+
+import gymnasium as gym
 
 from .._files import plain
 from . import wrappers
@@ -15,6 +18,22 @@ def given_settings(system: System) -> dict[str, object]:
     given = {**(core.spec.kwargs if core.spec else {}), **system.source.settings}
     given = given or system.offers.identity.get("given_settings", {})
     return {key: value for key, value in given.items() if key != "render_mode"}
+
+
+def replayable_settings(system: System) -> dict[str, object] | None:
+    """What the id needs besides its registered keywords, or None if JSON cannot hold that as it is."""
+    spec = system.env.unwrapped.spec
+    registered = gym.registry[spec.id].kwargs if spec and spec.id in gym.registry else {}
+    given = {k: v for k, v in given_settings(system).items() if k not in registered or plain(v) != plain(registered[k])}
+    return given if _survives_json(given) else None
+
+
+def _survives_json(value: object) -> bool:
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _survives_json(entry) for key, entry in value.items())
+    if isinstance(value, list | tuple):
+        return all(map(_survives_json, value))
+    return math.isfinite(value) if isinstance(value, float) else isinstance(value, str | int | os.PathLike | None)
 
 
 def describe(system: System) -> dict[str, Any]:

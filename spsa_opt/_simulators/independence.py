@@ -4,6 +4,7 @@ import contextlib
 import copy
 import random
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
@@ -28,16 +29,17 @@ def trace(env: Env, steps: int, seed: int = 0, beside: Env | None = None) -> tup
     """What an env returns in one episode of seeded random actions, perhaps with another running; and the steps."""
     actions = copy.deepcopy(env.action_space)
     actions.seed(seed)
-    chosen = [actions.sample() for _ in range(steps + 1)]
+    others = copy.deepcopy(actions)
+    others.seed(seed + 1)
     seen: list[object] = [copy.deepcopy(env.reset(seed=seed)[0])]
     other_ended, spent = True, 0
-    for step in range(steps):
+    for _ in range(steps):
         if beside is not None:
             with _global_generators_kept():
                 if other_ended:
                     beside.reset(seed=seed + 1)
-                other_ended = any(beside.step(chosen[step + 1])[2:4])
-        obs, reward, terminated, truncated, _ = env.step(chosen[step])
+                other_ended = any(beside.step(others.sample())[2:4])
+        obs, reward, terminated, truncated, _ = env.step(actions.sample())
         seen.append((copy.deepcopy(obs), float(reward), bool(terminated), bool(truncated)))
         spent += 1 if beside is None else 2
         if terminated or truncated:
@@ -49,14 +51,21 @@ def same(first: list[object], second: list[object]) -> bool:
     return data_equivalence(first, second, exact=True)
 
 
-def interfere(env: Env, other: Env, steps: int) -> tuple[bool, int]:
-    """Whether running `other` changes what `env` does, and the steps, at most 4 × `steps`, that it took to see."""
+class Finding(NamedTuple):
+    shared: bool
+    ended: bool  # whether the test saw an episode to its end
+    spent: int  # 3 × the steps at most or, if the runs differed, 4 ×
+
+
+def interfere(env: Env, other: Env, steps: int) -> Finding:
+    """Whether running `other` changes what `env` does."""
     alone, spent = trace(env, steps)
+    ended = any(alone[-1][2:])  # type: ignore[index]
     try:
         accompanied, more = trace(env, steps, beside=other)
     except Exception:  # a simulator may refuse a second run, or fail once it has been taken over
-        return True, spent
+        return Finding(True, ended, spent)
     if same(alone, accompanied):
-        return False, spent + more
+        return Finding(False, ended, spent + more)
     again, last = trace(env, steps)
-    return same(alone, again), spent + more + last  # an env that never repeats itself cannot be judged
+    return Finding(same(alone, again), ended, spent + more + last)  # an env that never repeats itself cannot be judged

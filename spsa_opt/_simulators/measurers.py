@@ -23,6 +23,7 @@ class EnvMeasurer(Measurer):
     def __init__(self, simulator: Simulator, timing: Timing, budget: int, keys: tuple[str, ...]) -> None:
         self.simulator, self.timing, self.budget, self.keys = simulator, timing, budget, keys
         self.observed: list[Moments] = []
+        self.remarks: list[str] = []
         self.key_seen = np.zeros(len(keys), np.bool_)
 
     @property
@@ -53,7 +54,7 @@ class EnvMeasurer(Measurer):
         return np.zeros((1, 0, 1 + len(self.keys)) if self.keys else (1, 0))
 
     def notes(self) -> list[str]:
-        return [*self.timing.notes(), *self.simulator.notes()]
+        return [*self.remarks, *self.simulator.notes()]
 
 
 class EpisodeMeasurer(EnvMeasurer):
@@ -68,7 +69,7 @@ class EpisodeMeasurer(EnvMeasurer):
         self.length = float(min(timing.guess or 1, max(1, budget // 100)))  # the mean of the latest episodes
         self.longest = 0 if timing.limit else timing.guess or 0  # of those that ended
         self.cuts = 0
-        simulator.check_steps = final_reserve(budget, timing.guess or 0) // 2
+        simulator.check_steps = final_reserve(budget, timing.guess or 0)
 
     @property
     def limit(self) -> int:  # type: ignore[override]

@@ -44,8 +44,8 @@ class Offers:
 def own_policies(env: Env) -> dict[str, Policy]:
     default, named = getattr(env.unwrapped, "policy", None), getattr(env.unwrapped, "policies", None)
     policies = {str(k): v for k, v in named.items() if callable(v)} if isinstance(named, Mapping) else {}
-    if not callable(default):
-        return policies
+    if not callable(default):  # then `policies` may well be something else, such as a game's opponents
+        return {name: policy for name, policy in policies.items() if hasattr(policy, "initial")}
     name = next((name for name, policy in policies.items() if policy == default), DEFAULT_NAME)
     return {name: default} | policies
 

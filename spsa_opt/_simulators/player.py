@@ -69,7 +69,9 @@ class Player:
         if isinstance(policy, GenericPolicy) and type(policy).__call__ is GenericPolicy.__call__:
             space = self.env.observation_space
             flat = isinstance(space, spaces.Box) and len(space.shape) == 1 and isinstance(self.obs, np.ndarray)
-            return policy.network.bind(theta), None if flat and self.obs.ndim == 1 else policy.network.flatten
+            return policy.network.bind(
+                theta
+            ), None if flat and self.obs.shape == space.shape else policy.network.flatten
         presented = self.task.present(theta)
         return lambda obs: policy(presented, obs), None
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from .independence import SHARED, interfere
+from .independence import SHARED, Finding, interfere
 from .player import Played, Player, Task
 from .simulator import MAX_COSTS, Runs, Simulator
-from .system import INDEPENDENCE_STEPS, System
+from .system import System
 
 OBSERVATION = "last observation"
 
@@ -56,22 +56,25 @@ class Serial(Simulator):
     def run(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int = 0) -> Runs:
         return run_each(self.players[0], thetas, seeds, steps, warmup)
 
-    def copies_interfere(self) -> bool:
+    def why_not_side_by_side(self) -> str | None:
         """Tested on as many steps as the budget can spare, unless the env makes its own vector envs."""
-        steps = min(INDEPENDENCE_STEPS, self.check_steps // 4)
-        if self.system.offers.vector is not None or not steps:
-            return False
-        self._grow(2)
-        shared, spent = interfere(self.system.env, self.players[1].env, steps)
-        self.overhead += spent
-        return shared
+        system = self.system
+        if system.offers.vector is not None:
+            return None
+        self._grow(2)  # an env that cannot be copied is refused here
+        steps = min(system.steps_to_test, self.check_steps // 3)
+        found = interfere(system.env, self.players[1].env, steps) if steps else Finding(False, False, 0)
+        self.overhead += found.spent
+        if system.timing.episodic and not (found.shared or found.ended or steps == system.steps_to_test):
+            return "the budget is too small to test that copies of this env can run side by side"
+        return SHARED if found.shared else None
 
     def _grow(self, copies: int) -> None:
         self.players += [Player(self.system.another(), self.task) for _ in range(copies - len(self.players))]
 
     def advance(self, thetas: np.ndarray, steps: int, seeds: Sequence[int] | None) -> np.ndarray:
-        if seeds is not None and len(thetas) > 1 and self.copies_interfere():
-            raise ValueError(f"this method keeps several simulations alive, but {SHARED}; use method='auto'")
+        if seeds is not None and len(thetas) > 1 and (reason := self.why_not_side_by_side()):
+            raise ValueError(f"this method keeps several simulations alive, but {reason}; use method='auto'")
         self._grow(len(thetas))
         jobs = [(self.players[i], theta, steps, seeds[i] if seeds else None) for i, theta in enumerate(thetas)]
         if self.live_executor is None:

@@ -60,8 +60,11 @@ class Source:
         self.env, self.settings = make_env(env, settings), dict(settings or {})
         self.from_id = isinstance(env, str | EnvSpec)
         self.recipe: tuple[EnvLike, Settings] | None = None if isinstance(env, gym.Env) else (env, self.settings)
-        if self.from_id and self.env.spec is not None:  # a spec, unlike an id, needs no registration in a worker
-            self.recipe = self.env.spec, {}
+        if isinstance(env, str) and (spec := self.env.unwrapped.spec):
+            self.recipe = (
+                gym.registry[spec.id],
+                self.settings,
+            )  # a spec, unlike an id, needs no registration in a worker
 
     def another(self) -> Env:
         env = self.env if self.recipe is None else make_env(*self.recipe)

@@ -10,7 +10,6 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 import numpy as np
 
 from . import copying, wrappers
-from .independence import SHARED
 from .player import Player, Task
 from .serial import Serial, run_each
 from .simulator import Runs
@@ -29,15 +28,15 @@ class Spread(Serial):
         self.executor, self.workers, self.run_seconds = executor, workers, 0.0
         self.in_threads = isinstance(executor, ThreadPoolExecutor)
         self.threads: dict[int, Player] = {}
-        self.shared: bool | None = None if self.in_threads else False
+        self.tested = not self.in_threads
+        self.obstacle: str | None = None
         if not self.in_threads:
             self.parcel = uuid.uuid4().hex, system.source.packed(), copying.dumps((system.normalization, task))
 
     def run(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int = 0) -> Runs:
-        if self.shared is None:
-            self._grow(2)  # an env that cannot be copied is refused here
-            self.shared = self.copies_interfere()
-        if self.shared or len(thetas) == 1:
+        if not self.tested:
+            self.tested, self.obstacle = True, self.why_not_side_by_side()
+        if self.obstacle or len(thetas) == 1:
             return super().run(thetas, seeds, steps, warmup)
         size = 1
         if self.workers:
@@ -60,7 +59,7 @@ class Spread(Serial):
         return run_each(self.threads[thread], thetas, seeds, steps, warmup)
 
     def notes(self) -> list[str]:
-        return [f"the threads were not used, since {SHARED}: pass workers= for processes"] if self.shared else []
+        return [f"the threads were not used, since {self.obstacle}: pass workers="] if self.obstacle else []
 
     def close(self) -> None:
         if self.workers:

@@ -54,8 +54,18 @@ class System:
         spec = self.env.unwrapped.spec
         return spec.id if spec else type(self.env.unwrapped).__name__
 
+    def notes(self) -> list[str]:
+        """What the user must know of how this is measured."""
+        drifting = "NormalizeReward keeps rescaling the costs, so they are not the env's own: leave that wrapper out"
+        return self.timing.notes() + [drifting] * wrappers.scales_rewards(self.env)
+
     def another(self) -> Env:
         return wrappers.with_normalization(self.source.another(), self.normalization)
+
+    @property
+    def steps_to_test(self) -> int:
+        """For shared state, which may show only in when an episode ends."""
+        return min(self.timing.horizon, MOST_PILOT) if self.timing.episodic else INDEPENDENCE_STEPS
 
     @functools.cached_property
     def why_no_copies(self) -> str | None:
@@ -67,7 +77,7 @@ class System:
         except CannotCopy as error:
             return str(error)
         try:
-            return SHARED if interfere(self.env, other, INDEPENDENCE_STEPS)[0] else None
+            return SHARED if interfere(self.env, other, self.steps_to_test).shared else None
         finally:
             other.close()
 

@@ -9,7 +9,8 @@ from ..protocols import Env
 from .offers import Offers
 
 LEAST_PILOT, MOST_PILOT = 2000, 100_000
-LONGEST_EPISODE = 1_000_000  # where an episode with no stated limit is cut
+# An episode with no stated limit is cut at the first, or if random ones were far shorter, at the second.
+LONGEST_EPISODE, LONG_EPISODE = 1_000_000, 50_000
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Timing:
 
     @property
     def horizon(self) -> int:
-        return self.limit or LONGEST_EPISODE
+        return self.limit or min(LONGEST_EPISODE, max(LONG_EPISODE, 10 * self.guess) if self.guess else LONGEST_EPISODE)
 
     def notes(self) -> list[str]:
         if not self.unended_after:

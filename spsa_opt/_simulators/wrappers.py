@@ -1,13 +1,13 @@
 """Reads an env's wrappers, and makes views of it with some left out or replaced. The user's own are never altered."""
 
-import copy
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
-from gymnasium.wrappers import NormalizeObservation, OrderEnforcing, PassiveEnvChecker, TimeLimit
+from gymnasium.wrappers import NormalizeObservation, NormalizeReward, OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from .._policies.controller import Normalization
 from ..protocols import Env
@@ -35,10 +35,18 @@ def peeled(env: Env) -> Env:
 
 def spec_of(wrapper: Wrapper) -> EnvSpec:
     """A wrapper shows its arguments only in its spec, and has one only around an env that has."""
-    probe = copy.copy(wrapper)
-    probe.env = gym.Env()
-    probe.env.spec = EnvSpec("Probe-v0")
-    return probe.spec or probe.env.spec
+    inside: Env = gym.Env()
+    inside.spec = EnvSpec("Probe-v0")
+    probe = _around(wrapper, inside)
+    gym.Wrapper.__init__(probe, inside)  # which forgets a spec that it has cached
+    return probe.spec or inside.spec
+
+
+def _around(wrapper: Wrapper, inside: Env) -> Wrapper:
+    """Not `copy.copy`, which a wrapper that forwards its attributes sends round for ever."""
+    twin = object.__new__(type(wrapper))
+    vars(twin).update(vars(wrapper), env=inside)
+    return twin
 
 
 def time_limit(env: Env) -> int | None:
@@ -54,9 +62,7 @@ def _relinked(env: Env, replace: Callable[[Wrapper, Env], Env | None]) -> Env:
     replacement = replace(env, inside)
     if replacement is not None or inside is env.env:
         return env if replacement is None else replacement
-    relinked = copy.copy(env)
-    relinked.env = inside
-    return relinked
+    return _around(env, inside)
 
 
 def without_time_limits(env: Env) -> Env:
@@ -65,6 +71,19 @@ def without_time_limits(env: Env) -> Env:
 
 def _normalizers(env: Env) -> list[NormalizeObservation[Any, Any, Any]]:
     return [layer for layer in layers(env) if isinstance(layer, NormalizeObservation)][::-1]
+
+
+def outside_normalization(env: Env) -> list[str]:
+    """The wrappers that change observations after a normaliser has."""
+    outer = itertools.takewhile(lambda layer: not isinstance(layer, NormalizeObservation), layers(env))
+    changing = (
+        w for w in outer if isinstance(w, gym.ObservationWrapper) or w.observation_space != w.env.observation_space
+    )
+    return [type(wrapper).__name__ for wrapper in changing] if _normalizers(env) else []
+
+
+def scales_rewards(env: Env) -> bool:
+    return any(isinstance(layer, NormalizeReward) and layer.update_running_mean for layer in layers(env))
 
 
 def is_settling(env: Env) -> bool:

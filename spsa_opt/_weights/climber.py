@@ -20,6 +20,7 @@ SHARPNESS = 3.0  # of a new hidden unit, for each deviation of the observations
 AVERAGING = 6  # the answer averages about the last sixth of the steps
 SPREADS_KEPT = 8
 LAST_GAIN = 0.25
+FIRST_LOOK = 3  # iterations that it is worth
 JUMP = 0.3  # deviations
 STALE, RECENT = 4, 3  # times the deviation that the best probe saw, in each of so many iterations
 
@@ -50,7 +51,8 @@ class Climber(Stateful):
         self.start, self.z, self.average = start.copy(), np.zeros(self.size), start.copy()
         self.width, self.age, self.tries, self.level = self.widths[0], 0, 0, math.nan
         self.moments = Moments(network.inputs)
-        self.recent = np.full((RECENT, network.inputs), np.inf)  # the deviations that the latest best probes saw
+        self.recent = np.zeros((RECENT, 2, network.inputs))  # the means and deviations that the latest best probes saw
+        self.recent[:, 1] = np.inf
         self.spreads: list[float] = []
         self.directions = np.zeros((0, self.size))
 
@@ -125,14 +127,15 @@ class Climber(Stateful):
         As in ARS, z stays while the statistics drift, which keeps the policy centred on the states that it meets.
         Where the mean jumps or the deviation collapses, θ stays instead.
         """
-        old_mean, old, share = self.moments.mean, np.sqrt(self.moments.variance), 1 / max(2, self.age + 1)
+        old_mean, old, share = self.moments.mean, np.sqrt(self.moments.variance), 1 / (self.age + FIRST_LOOK)
         if better.count:
             self.moments.count, better.count = 1 - share, share
             self.moments.add(better)
-        self.recent = np.vstack([self.recent[1:], np.sqrt(best.variance)])
-        mean, new, latest = self.moments.mean, np.sqrt(self.moments.variance), self.recent.max(axis=0)
-        # What an unstable policy saw would leave the probes far too timid once it is stable.
-        stale = (STALE * latest < new) & (latest > 0)
+        self.recent = np.concatenate([self.recent[1:], [[best.mean, np.sqrt(best.variance)]]])
+        mean, new, latest = self.moments.mean, np.sqrt(self.moments.variance), self.recent[:, 1].max(axis=0)
+        # What an unstable policy saw would leave the probes far too timid once it is stable. That is not so of an
+        # input that varies mostly from seed to seed, such as a goal.
+        stale = (STALE * latest < new) & (latest > np.ptp(self.recent[:, 0], axis=0) / 2) & (latest > 1e-6 * new)
         shrink = np.maximum(np.divide(2 * latest, new, out=np.ones(len(new)), where=stale), 0.1)
         mean, new = best.mean + shrink * (mean - best.mean), shrink * new
         self.moments.mean, self.moments.variance = mean, new**2

@@ -157,3 +157,19 @@ def test_nested_spaces_in_odd_units_are_learned_and_saved(tmp_path):
     env = gym.wrappers.TimeLimit(Matching(), 10)
     tune(env, budget=15_000, seed=0).controller.save(tmp_path / "c.json")
     assert evaluate(env, load_controller(tmp_path / "c.json", env), seed=0).mean < 1  # from 45
+
+
+def test_an_observation_of_the_wrong_size_is_refused(saved):
+    with pytest.raises(ValueError, match="must have 4 numbers, got 2"):
+        saved["linear"][1].controller([0.1, 0.2])
+
+
+def test_sorting_a_files_keys_changes_nothing(tmp_path):
+    def policy(theta, obs):
+        return int(theta @ np.tile(obs, 3) > 0)
+
+    result, path = tune("CartPole-v1", policy=policy, x0=np.arange(12) - 5, budget=3000, seed=0), tmp_path / "c.json"
+    result.controller.save(path)
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    batch = np.random.default_rng(0).normal(size=(100, 4))
+    assert load_controller(path, policy=policy).predict(batch)[0].tolist() == [policy(result.x, obs) for obs in batch]

@@ -227,3 +227,57 @@ def test_a_limit_on_a_key_of_info(method):
     assert tune(Reporting(np.inf), limits={"level": (0.4, None)}, **keywords).x == pytest.approx([0.4], abs=0.02)
     with pytest.raises(ValueError, match="no step's info has that key"):
         tune(Reporting(np.inf), limits={"levle": (0.4, None)}, **keywords)
+
+
+def test_a_time_limit_changed_by_hand_is_the_one_that_holds():
+    env = gym.make("MountainCar-v0", max_episode_steps=20)
+    assert env.spec.max_episode_steps == 20
+    env._max_episode_steps = 30
+    assert evaluate(env, [0] * 9, runs=2).mean == 30
+
+
+def test_threads_are_not_trusted_on_a_test_cut_short():
+    with ThreadPoolExecutor(2) as threads:
+        result = tune(TimeLimit(OnlyOne(200, 1), 200), budget=3000, executor=threads, **KNOB)
+    assert result.fun >= 200 and "too small to test" in result.message
+
+
+def test_wrappers_made_by_an_entry_point_or_that_forward_attributes(tmp_path):
+    class Forwarding(gym.Wrapper):
+        def __getattr__(self, name):
+            return getattr(self.env, name)
+
+    gym.register("Wrapped-v0", lambda: Forwarding(gym.wrappers.TransformReward(Dial(), lambda reward: reward / 10)))
+    with ThreadPoolExecutor(2) as threads:
+        result = tune("Wrapped-v0", budget=2000, executor=threads, checkpoint=tmp_path / "c", **KNOB)
+    assert result.x == pytest.approx([0.2], abs=0.01) and "threads" not in result.message
+
+
+def test_a_checkpoint_keeps_what_the_pilot_found(tmp_path):
+    def make(seen):
+        env = NormalizeObservation(Dial(np.inf))
+        env.obs_rms.update(np.full((2000, 1), seen) + np.arange(2000)[:, None] % 2)
+        return env
+
+    keywords = KNOB | {"policy": lambda theta, obs: theta * obs, "budget": 3000, "checkpoint": tmp_path / "c"}
+    first, again = (tune(make(seen), **keywords) for seen in (-1.0, 50.0))
+    assert again.controller(np.zeros(1)) == first.controller(np.zeros(1)) == pytest.approx(0.2, abs=0.01)
+    assert "no episode ended" in again.message
+
+
+def test_what_would_mislead_is_said():
+    with pytest.warns(UserWarning, match="NormalizeReward"):
+        evaluate(gym.wrappers.NormalizeReward(Dial()), best, runs=2)
+    with pytest.warns(UserWarning, match="2 runs was NaN"):
+        evaluate(Dial(base=np.nan), best, runs=2)
+    clipped = tune(TransformObservation(NormalizeObservation(Dial()), np.tanh, None), budget=6000, **KNOB)
+    assert "not the TransformObservation" in clipped.message
+    with pytest.warns(UserWarning, match="not the TransformObservation"):
+        evaluate(Dial(), clipped.controller, runs=2)
+
+
+def test_a_controller_is_scored_as_it_was_tuned():
+    env = TimeLimit(Dial(np.inf, 1), 10)
+    assert evaluate(env, tune(env, budget=2000, episodic=False, **KNOB).controller, steps=5).mean == pytest.approx(
+        1, 0.01
+    )

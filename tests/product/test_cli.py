@@ -5,7 +5,9 @@ import subprocess
 import sys
 from importlib import metadata
 
+import gymnasium as gym
 import pytest
+from gymnasium.envs.classic_control import CartPoleEnv
 from helpers import ABR, ARX, IDS, SPSA, run
 from PIL import Image
 
@@ -110,3 +112,15 @@ def test_tune_to_a_folder_then_evaluate(spsa, tmp_path):
 def test_check(spsa):
     code, out, _ = spsa("check", ARX)
     assert code == 0 and "batched rollouts" in out
+
+
+def test_evaluate_never_replays_settings_that_json_has_changed(spsa, tmp_path):
+    def make(prices):
+        return gym.wrappers.TransformReward(CartPoleEnv(), lambda reward: prices.get(3, 1) * reward)
+
+    gym.register("Priced-v0", make, max_episode_steps=5, kwargs={"prices": {3: 100}})
+    assert spsa("tune", "Priced-v0", "--budget=500", "--runs=2", "--out", tmp_path)[0] == 0
+    assert json.loads(spsa("evaluate", tmp_path, "--runs=2", "--json")[1])["cost"]["mean"] == -500
+    spsa_opt.tune("Priced-v0", settings={"prices": {3: 7}}, budget=500).controller.save(tmp_path / "controller.json")
+    code, _, err = spsa("evaluate", tmp_path)
+    assert code == 2 and "--set" in err
