@@ -29,19 +29,8 @@ class Climber(Stateful):
     """`z` is the change from the start, as weights on whitened observations. A linear climber moves only W."""
 
     saved = (
-        "start",
-        "z",
-        "average",
-        "width",
-        "widths",
-        "widest",
-        "age",
-        "tries",
-        "moments",
-        "recent",
-        "spreads",
-        "directions",
-        "level",
+        *("start", "z", "average", "width", "widths", "widest", "age", "tries"),
+        *("moments", "recent", "spreads", "directions", "level"),
     )
 
     def __init__(self, network: Network, start: np.ndarray, deep: bool) -> None:
@@ -100,12 +89,10 @@ class Climber(Stateful):
             return
         weights = _weights(probes, len(self.directions))
         self._step(probes, weights, progress)
-        winners = np.mean((probes <= centre) & known[:-1])
-        floor = (
-            NARROWEST * min(self.widths[0], self.widths[self.tries % len(self.widths)])
-            if progress < REFINE_FROM
-            else 1e-9
-        )
+        # On a slope half the probes win. A plateau counts as one, so that it is widened out of.
+        winners = 0.5 if known.all() and (probes == centre).all() else min(0.5, np.mean(probes < centre))
+        first = min(self.widths[0], self.widths[self.tries % len(self.widths)])
+        floor = NARROWEST * first if progress < REFINE_FROM else 1e-9
         self.width = min(max(self.width * math.exp(RESIZING * (winners - WINNERS)), floor), self.widest)
         self._whiten(Moments.pooled([seen[i] for i in np.flatnonzero(weights).tolist()]), seen[int(ranked.argmin())])
         self.average = self.average + min(1.0, AVERAGING / self.age) * (self.theta - self.average)

@@ -1,24 +1,31 @@
-"""Runs a linear climber, a deep one or both in turn, and races them and their best points on shared seeds."""
+"""Runs a linear climber, lets others challenge it in turn, and races them and their best points on shared seeds."""
 
 import math
 from typing import Protocol
 
 import numpy as np
 
-from .._optimizers.search import Search, halves
+from .._optimizers.search import Search
 from .._policies.moments import Moments
 from .._policies.network import Network
 from .climber import Climber
+from .polisher import MOST_POLISHED, Polisher
 
 LOOK, CLIMB, CHOOSE, SETTLE = range(4)  # stages
-TRIALS = (0.1, 0.2)  # the shares of the budget that each of two climbers has had at each race between them
-GROW_AT, GROWING = 0.5, 0.2  # of the budget
+LINEAR, DEEP, POLISHED = range(3)  # runners
+BOLD, GROWN, SMOOTH = range(3)  # challenges: a new deep policy, the linear one with hidden units, and it polished
+DUE, TRIAL = (
+    (0.1, 0.45, 0.6),
+    (0.1, 0.15, 0.15),
+)  # when each begins and how long it gets, in shares of the budget
 RACE_SHARE, FINAL_SHARE = 0.015, 0.04
 SAMPLES_FOR_A_WEIGHT = 5  # that a deep policy needs, to be tried
 # Where a step earns something by merely staying alive, standing still is a trap. So that is charged back.
 LEAST_KEPT, UPKEEP_UNTIL = 0.02, 0.8  # of an episode's reward, so that dying never pays; of the budget
-GENERATIONS = 200  # at least, before probes get more than one seed
+GENERATIONS = (200, 60)  # at least, of each climber, before probes get more seeds; a deep one overfits a single seed
 LOOKS = 6  # seeds for the first look at the observations, at most
+LEAST_RACED = 6  # seeds
+WORTHWHILE = 0.03  # of the cost; for less, a rare failure that the race did not meet is too great a risk
 KEPT = 3  # best centres, for the last race
 MOST_NUMBERS = 2**23  # in one ask
 
@@ -38,8 +45,8 @@ def _sampled(points: np.ndarray, wanted: int, left: int) -> tuple[np.ndarray, in
 
 class WeightSearch(Search):
     saved = (
-        *("linear", "deep", "stage", "turn", "leader", "contested", "may_grow", "trial", "until", "upkeep", "level"),
-        *("entrants", "results", "kept", "kept_costs", "answer"),
+        *("linear", "deep", "polisher", "stage", "turn", "leader", "challenges", "challenge", "rematched", "until"),
+        *("upkeep", "level", "entrants", "results", "kept", "kept_costs", "answer"),
     )
 
     def __init__(
@@ -47,42 +54,45 @@ class WeightSearch(Search):
     ) -> None:
         self.network, self.start, self.watcher, self.episodic = network, start, watcher, episodic
         self.linear, self.deep = Climber(network, start, False), Climber(network, start, True)
-        self.may_grow = may_simplify  # whether a linear winner is yet to be given hidden units
-        self.contested = may_simplify  # whether the two climbers are still rivals
-        self.turn = self.leader = int(network.hidden > 0 and not may_simplify)
-        self.stage, self.trial, self.until, self.upkeep = LOOK, 0, 0.0, 0.0
+        self.polisher = Polisher(network, start)
+        self.turn = self.leader = DEEP if network.hidden and not may_simplify else LINEAR
+        self.challenges = [BOLD, GROWN] * may_simplify + [SMOOTH] * (self.linear.size <= MOST_POLISHED)  # to come
+        self.challenge: int | None = None
+        self.stage, self.rematched, self.until, self.upkeep = LOOK, False, 0.0, 0.0
         self.entrants, self.results = np.zeros((0, network.size)), np.zeros((0, 0))
         self.kept, self.kept_costs = np.zeros((0, network.size)), np.zeros(0)
         self.answer: np.ndarray | None = None
 
-    def _climber(self, which: int) -> Climber:
-        return self.deep if which else self.linear
+    def _runner(self, which: int) -> Climber | Polisher:
+        return (self.linear, self.deep, self.polisher)[which]
+
+    @property
+    def _challenger(self) -> int:
+        return POLISHED if self.challenge == SMOOTH else DEEP
 
     @property
     def x(self) -> np.ndarray:
-        return self._climber(self.leader).average if self.answer is None else self.answer
-
-    @property
-    def pairs(self) -> np.ndarray:
-        return halves(len(self._climber(self.turn).directions) if self.stage == CLIMB else 0)
+        return self._runner(self.leader).average if self.answer is None else self.answer
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         left, progress = budget - spent, self.watcher.progress
         if self.stage == LOOK:
             return self._offsets_alone(rng), max(1, min(LOOKS, budget // 100))
-        if self.stage == SETTLE and progress < self.until:  # the run has been extended
+        if self.stage == SETTLE and progress < 1 - FINAL_SHARE:  # the run has been extended
             self.stage, self.answer = CLIMB, None
         if self.stage == CLIMB:
             self._schedule(progress, budget, left)
         if self.stage != CLIMB:
             return _sampled(self.entrants, budget // 2000, left)
-        climber = self._climber(self.turn)
-        if climber is self.deep and not climber.age and not self.network.is_deep(self.start):
-            climber.place_hidden_units(rng)
+        runner = self._runner(self.turn)
+        if isinstance(runner, Polisher):
+            return runner.propose(rng, left)
+        if runner is self.deep and not runner.age and not self.network.is_deep(self.start):
+            runner.place_hidden_units(rng)
         # Many cheap runs buy more seeds for each probe, once there are probes enough for the weights.
-        pairs = min(max(2, round(math.sqrt(budget) / 6)), max(8, min(32, climber.size // 4)), (left - 1) // 2)
-        points = climber.propose(rng, max(1, min(pairs, MOST_NUMBERS // self.network.size)))
-        return _sampled(points, budget // (GENERATIONS * len(points)), left)
+        pairs = min(max(2, round(math.sqrt(budget) / 6)), max(8, min(32, runner.size // 4)), (left - 1) // 2)
+        points = runner.propose(rng, max(1, min(pairs, MOST_NUMBERS // self.network.size)))
+        return _sampled(points, budget // (GENERATIONS[self.turn] * len(points)), left)
 
     def _offsets_alone(self, rng: np.random.Generator) -> np.ndarray:
         """Until observations have been seen, no weight has a scale."""
@@ -91,22 +101,25 @@ class WeightSearch(Search):
         return self.start + (offsets / self.network.gains).reshape(3, -1)
 
     def _schedule(self, progress: float, budget: int, left: int) -> None:
-        if self.contested and progress >= self.until:
-            if self.turn == 0 and not self.trial and budget < SAMPLES_FOR_A_WEIGHT * self.deep.size:
-                self.contested = self.may_grow = False
-            elif self.turn == 0:
-                self.turn, self.until = 1, progress + self._trial_length()
-            else:
-                self._race(CHOOSE, [self.linear.average, self.deep.average], progress + RACE_SHARE)
-        elif self.may_grow and not self.leader and not self.contested and progress >= GROW_AT:
-            self.may_grow, self.contested, self.trial = False, True, len(TRIALS)
-            self.deep.grow_from(self.linear)
-            self.turn, self.until = 1, progress + GROWING
-        elif progress >= 1 - FINAL_SHARE and left >= 2 * (len(self.kept) + 2):
-            self._race(SETTLE, [self.x, *self.kept, self.start], 1 - FINAL_SHARE)
+        if progress >= 1 - FINAL_SHARE and left >= 2 * (len(self.kept) + 2):
+            self._race(SETTLE, [self.x, *self.kept, self.start if self.leader == LINEAR else self.linear.average], 1)
+        elif self.challenge is None:
+            if self.leader == LINEAR and self.challenges and progress >= DUE[self.challenges[0]]:
+                self._challenge(self.challenges.pop(0), progress, budget)
+        elif progress >= self.until and self.turn == LINEAR:
+            self.turn, self.until = self._challenger, progress + TRIAL[self.challenge]
+        elif progress >= self.until:
+            self._race(CHOOSE, [self.linear.average, self._runner(self.turn).average], progress + RACE_SHARE)
 
-    def _trial_length(self) -> float:
-        return TRIALS[self.trial] - (TRIALS[self.trial - 1] if self.trial else 0)
+    def _challenge(self, challenge: int, progress: float, budget: int) -> None:
+        if challenge == SMOOTH:
+            self.polisher.begin_at(self.linear)
+        elif budget < SAMPLES_FOR_A_WEIGHT * self.deep.size:
+            return
+        elif challenge == GROWN:
+            self.deep.grow_from(self.linear)
+        self.challenge = challenge
+        self.turn, self.until = self._challenger, progress + TRIAL[challenge]
 
     def _race(self, stage: int, entrants: list[np.ndarray], until: float) -> None:
         self.stage, self.entrants, self.until = stage, np.array(entrants), until
@@ -116,13 +129,17 @@ class WeightSearch(Search):
         if self.stage == LOOK:
             self._look(costs[-1])
         elif self.stage == CLIMB:
-            self._climb(costs.mean(axis=1), costs.shape[1])
+            if self.turn == POLISHED:
+                self.polisher.learn(costs)
+            else:
+                self._climb(self.deep if self.turn == DEEP else self.linear, costs.mean(axis=1), costs.shape[1])
+            self.level = self._runner(self.leader).level
         else:
             worst = np.fmax.reduce(costs, axis=0)  # a failure counts as the worst cost on its seed
             self.results = np.hstack([self.results, np.where(np.isnan(costs), worst, costs)[:, ~np.isnan(worst)]])
             if self.stage == SETTLE:
                 self._settle()
-            elif self.watcher.progress >= self.until and self.results.shape[1] >= 4:
+            elif self.watcher.progress >= self.until and self.results.shape[1] >= LEAST_RACED:
                 self._choose()
         return True
 
@@ -130,13 +147,13 @@ class WeightSearch(Search):
         """`costs` are the start's."""
         seen = self.watcher.observed
         self.linear.moments, self.deep.moments = Moments.pooled(seen), Moments.pooled(seen)
-        self.level, self.stage, self.until = float(costs.mean()), CLIMB, TRIALS[0]
+        self.level, self.stage = float(costs.mean()), CLIMB
         if self.episodic and self.level < 0:
             self.upkeep = float(-costs.sum() / max(1, Moments.pooled(seen[-len(costs) :]).count))
 
-    def _climb(self, costs: np.ndarray, samples: int) -> None:
-        climber, progress = self._climber(self.turn), self.watcher.progress
-        if not self.contested and not np.isnan(costs[-1]) and climber.age:
+    def _climb(self, climber: Climber, costs: np.ndarray, samples: int) -> None:
+        progress = self.watcher.progress
+        if self.turn == self.leader and not np.isnan(costs[-1]) and climber.age:
             kept, kept_costs = np.vstack([self.kept, climber.theta]), np.append(self.kept_costs, costs[-1])
             best = np.lexsort((-np.arange(len(kept)), kept_costs))[:KEPT]
             self.kept, self.kept_costs = kept[best], kept_costs[best]
@@ -145,7 +162,6 @@ class WeightSearch(Search):
         charges = upkeep * np.array([each.count for each in seen]) / samples
         climber.learn(np.minimum(costs + charges, np.maximum(costs, LEAST_KEPT * costs)), seen, progress)
         climber.level = float(costs[-1])
-        self.level = self._climber(self.leader).level
 
     def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
         """How much more each entrant costs than the first, and the standard error of that."""
@@ -153,13 +169,14 @@ class WeightSearch(Search):
         return gaps.mean(axis=1), gaps.std(axis=1, ddof=1) / math.sqrt(gaps.shape[1])
 
     def _choose(self) -> None:
-        """The deep policy has to earn its place."""
+        """A challenger has to earn its place. A bold one that is neither clearly ahead nor behind gets a rematch."""
         gap, error = (each[1] for each in self._gaps())
-        self.trial += 1
-        self.contested = self.trial < len(TRIALS) and gap < 2 * error and gap > -3 * error and gap != 0
-        self.leader = int(not self.contested and gap < -error)
-        self.stage, self.turn = CLIMB, 0 if self.contested else self.leader
-        self.until = self.watcher.progress + (self._trial_length() if self.contested else 0)
+        self.stage, worthwhile = CLIMB, WORTHWHILE * abs(self.results[0].mean())
+        if self.challenge == BOLD and not self.rematched and gap and -3 * error < gap < 2 * error:
+            self.rematched, self.turn, self.until = True, LINEAR, self.watcher.progress + TRIAL[BOLD]
+        else:
+            self.turn = self.leader = self._challenger if gap < -max(error, worthwhile) else LINEAR
+            self.challenge = None
 
     def _settle(self) -> None:
         """The average stands unless another entrant is better by more than its error."""

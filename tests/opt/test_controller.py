@@ -168,7 +168,12 @@ def test_sorting_a_files_keys_changes_nothing(tmp_path):
     def policy(theta, obs):
         return int(theta @ np.tile(obs, 3) > 0)
 
-    result, path = tune("CartPole-v1", policy=policy, x0=np.arange(12) - 5, budget=3000, seed=0), tmp_path / "c.json"
+    result, path = (
+        tune(
+            "CartPole-v1", policy=policy, x0=np.arange(12) - 5, settings={"max_episode_steps": 20}, budget=3000, seed=0
+        ),
+        tmp_path / "c.json",
+    )
     result.controller.save(path)
     path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
     batch = np.random.default_rng(0).normal(size=(100, 4))

@@ -76,7 +76,7 @@ def test_the_mountain_car_is_driven_out():
     assert evaluate("MountainCarContinuous-v0", result.controller, seed=0, runs=5).mean < -80
 
 
-@pytest.mark.parametrize("stop", [1, 12, 22, 60])
+@pytest.mark.parametrize("stop", [1, 22, 80, 125])
 def test_a_checkpoint_continues_at_any_stage(stop, tmp_path):
     env, keywords = Guess(lambda x, a: abs(a - abs(x))), {"policy": "auto", "budget": 1500, "seed": 0}
     tune(env, checkpoint=tmp_path / "c", maxiter=stop, **keywords)
@@ -96,3 +96,13 @@ def test_stepping_together_agrees_with_stepping_alone(policy):
     theta = tune(ABR, policy=policy, budget=10_000, seed=0).x
     runs = {"policy": policy, "seed": 0, "runs": 3, "steps": 100}
     assert evaluate(ABR, theta, **runs).costs == pytest.approx(evaluate(gym.Wrapper(bare(ABR)), theta, **runs).costs)
+
+
+def test_an_input_that_varies_only_between_episodes():
+    class Held(Guess):
+        def step(self, action):
+            return *super().step(action)[:2], False, False, {}
+
+    env = gym.wrappers.TimeLimit(Held(lambda x, a: (a - 0.6 * x) ** 2), 5)
+    costs = [evaluate(env, tune(env, budget=4000, seed=seed).x, seed=0).mean for seed in range(6)]
+    assert max(costs) < 0.01  # from 0.6

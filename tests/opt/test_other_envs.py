@@ -238,7 +238,7 @@ def test_a_time_limit_changed_by_hand_is_the_one_that_holds():
 
 def test_threads_are_not_trusted_on_a_test_cut_short():
     with ThreadPoolExecutor(2) as threads:
-        result = tune(TimeLimit(OnlyOne(200, 1), 200), budget=3000, executor=threads, **KNOB)
+        result = tune(TimeLimit(OnlyOne(200, 1), 200), budget=2400, executor=threads, **KNOB)
     assert result.fun >= 200 and "too small to test" in result.message
 
 
