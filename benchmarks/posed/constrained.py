@@ -13,7 +13,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import spsa_opt
 
-BUDGET = 2000
+BUDGET = 500
 NOISE = 0.01  # of the start's regret, and independent from call to call
 
 

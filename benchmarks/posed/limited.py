@@ -7,7 +7,7 @@ import sys
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import spsa_opt
 
@@ -68,6 +68,17 @@ def waits(x, rng):
     return x @ [1, 2, 4], rng.gamma(5, 0.2 / (x - 1)).sum()
 
 
+def newsvendor(x, rng):
+    """One day a call, so that most calls see no shortage."""
+    demand = rng.poisson(20)
+    return x[0], max(demand - x[0], 0)
+
+
+def newsvendor_means(x):
+    demands = np.arange(100)
+    return x[0], stats.poisson(20).pmf(demands) @ np.maximum(demands - x[0], 0)
+
+
 def bowl(x):
     return 1 + np.sum(np.arange(1, len(x) + 1) * (x - 0.8) ** 2), x.sum()
 
@@ -95,6 +106,7 @@ PROBLEMS = {
     "waits": Problem(
         waits, lambda x: (x @ [1, 2, 4], np.sum(1 / (x - 1))), [8] * 3, [(1.1, 10)] * 3, [(None, 2)], [3] * 3
     ),
+    "volume": additive(lambda x: (x @ [1, 2, 3], x.prod()), [0.02, 0.02], [2] * 3, [(0, 4)] * 3, [(0.5, None)]),
     "bowl, no noise": additive(bowl, [0, 0], [0.1] * 4, UNIT * 4, [(None, 2)]),
     "bowl, unshared noise": additive(bowl, [0.05, 0.1], [0.9] * 4, UNIT * 4, [(None, 2)], shared=False),
     "bowl, from its bottom": additive(bowl, [0.1, 0.2], [0.8] * 2, UNIT * 2, [(None, 1)]),
@@ -103,6 +115,11 @@ PROBLEMS = {
     "bowl, slack": additive(bowl, [0.05, 0.1], [0.1] * 4, UNIT * 4, [(None, 3.5)], shared=False),
     "bowl, 20 parameters": additive(bowl, [0.1, 0.3], [0.1] * 20, UNIT * 20, [(None, 12)]),
     "bowl, one on a bound": additive(bowl, [0.05, 0.05], [0.5] * 3, UNIT * 3, [(None, 0.6)], shared=False),
+    "valley": additive(
+        lambda x: (1 + optimize.rosen(x), x @ x), [0.05, 0.05], [-1, 0], [(-2, 2)] * 2, [(None, 1)], shared=False
+    )._replace(near=[0.7, 0.6]),
+    "no bounds": additive(lambda x: (x @ [3, 4] + 100, x @ x), [1, 5], [0, 0], None, [(None, 100)]),
+    "order-up-to": Problem(newsvendor, newsvendor_means, [20], [(0, 100)], [(None, 1)]),
     "two limits": additive(two, [0.1, 0.1, 0.1], [0, 0, 0], [(-3, 3)] * 3, [(None, 2), (None, 3)], shared=False),
     "linear program": additive(plane, [0.1, 0.1, 0.1], [0, 0], [(0, 5)] * 2, [(None, 3), (None, 5)], shared=False),
 }

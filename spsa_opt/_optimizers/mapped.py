@@ -5,15 +5,16 @@ import numpy as np
 from .._parameters.box import Box
 from .search import Search
 
-STIFFNESS = 1.0
-MEMORY = 0.1
+STIFFNESS = 3.0
+STALE, PATIENCE = 100, 3  # times off, in so many iterations in a row
+LONE_RADIUS = 0.1  # of a range: the guess for a method that measures one point at a time
 
 
 class Mapped(Search):
     """A point that violates a constraint is measured at a near one that does not. The search is told that cost plus
     a penalty on the distance, without which it would drift off over ground that is flat."""
 
-    saved = ("search", "proposed", "distances", "weight", "level")
+    saved = ("search", "proposed", "distances", "weight", "doubts", "level")
 
     def __init__(self, search: Search, box: Box) -> None:
         self.search, self.box = search, box
@@ -21,7 +22,7 @@ class Mapped(Search):
         self.unit = np.where(box.scale > 0, box.scale, 1.0)
         self.proposed = np.zeros((0, box.size))
         self.distances = np.zeros(0)  # squared, in ranges
-        self.weight = 0.0
+        self.weight, self.doubts = 0.0, 0
 
     @property
     def x(self) -> np.ndarray:
@@ -62,13 +63,19 @@ class Mapped(Search):
         return self.search.learn(costs + penalties[:, None])
 
     def _weigh(self, costs: np.ndarray) -> None:
+        """The weight comes from the cost's first slope. It then stays, since a search may pool its past costs,
+        unless it proves far off, as after a start on a cliff."""
         if len(costs) == 1:
-            gaps, radius = np.abs(costs - self.level), 0.1
+            gaps, radius = np.abs(costs - self.level), LONE_RADIUS
         else:
             gaps = np.abs(costs - np.roll(costs, len(costs) // 2, axis=0)) / 2
             radius = float(np.sqrt((self.proposed / self.unit).var(axis=0).mean()))
-        gaps = gaps[gaps > 0]
-        if not len(gaps) or not radius:
+        if not len(gaps := gaps[gaps > 0]) or not radius:
             return
         weight = STIFFNESS * float(np.median(gaps)) / radius
-        self.weight = self.weight * (weight / self.weight) ** MEMORY if self.weight else weight
+        curved = weight * max(1, LONE_RADIUS / radius)  # a slope vanishes at an optimum, and a curvature does not
+        if not self.weight or (self.drifting and weight > STALE * self.weight):
+            self.weight = weight
+        self.doubts = self.doubts + 1 if STALE * curved < self.weight else 0
+        if self.doubts >= PATIENCE:
+            self.weight, self.doubts = curved, 0

@@ -1,10 +1,15 @@
+import dataclasses
+import datetime
 import itertools
 import json
+import logging
 import sys
+import threading
 
 import numpy as np
 import pytest
 from helpers import ABR, ARX, ROOT, TRAFFIC, bowl, noisy_bowl, run
+from scipy import optimize, sparse
 
 from spsa_opt import METHODS, minimize, optimizer, tune
 
@@ -107,3 +112,72 @@ def test_other_arguments_or_names_are_another_run(changed, tmp_path):
     assert [minimize(lambda p, c: (p["a"] - c) ** 2, **keywords).nit for _ in range(2)] == [5, 5]
     with pytest.raises(ValueError, match="different run"):
         minimize(lambda p, c: 0, **keywords | changed)
+
+
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    value: object
+
+
+class Holder:
+    def __init__(self, value):
+        self.value, self.me, self.lock, self.log = value, self, threading.Lock(), logging.getLogger("any")
+        self.rng = np.random.default_rng()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        np.int64,
+        lambda n: [0, [n]],
+        lambda n: np.where(np.arange(5000) == 2500, n, 0),
+        lambda n: np.array([None, n]),
+        lambda n: {"a": {"b", n}},
+        lambda n: sparse.csr_array([[n]]),
+        lambda n: datetime.date(2000, 1, n),
+        lambda n: lambda: n,
+        Slotted,
+        Holder,
+    ],
+)
+def test_arguments_of_any_kind_tell_runs_apart(make, tmp_path):
+    def solve(n):
+        return minimize(lambda x, _: bowl(x), args=(make(n),), maxiter=2, checkpoint=tmp_path / "c", **RUN)
+
+    assert_same(solve(1), solve(1))
+    with pytest.raises(ValueError, match="different run: its args"):
+        solve(2)
+
+
+def test_arguments_that_the_run_changes_still_continue_it(tmp_path):
+    def solve(calls, maxiter):
+        keywords = {"args": (calls,), "maxiter": maxiter, "checkpoint": tmp_path / "c"}
+        return minimize(lambda x, calls: calls.append(1) or bowl(x), **keywords, **RUN).nit
+
+    assert (solve(calls := [], 2), solve(calls, 4), solve([], 6)) == (2, 4, 6)
+
+
+def test_running_a_finished_run_again_calls_nothing(tmp_path):
+    first = minimize(noisy_bowl, checkpoint=tmp_path / "c", **RUN)
+    again = minimize(lambda x, seed: 1 / 0, checkpoint=tmp_path / "c", **RUN)
+    assert_same(first, again)
+    assert (first.message, first.improvement) == (again.message, again.improvement)
+
+
+def limited(x, seed):
+    return {"cost": noisy_bowl(x, seed), "sum": x.sum() + np.random.default_rng(seed).normal(0, 0.1)}
+
+
+POSED = {"log": [2], "constraints": optimize.LinearConstraint([1, -1, 0], lb=0.05), "limits": {"sum": (1.5, None)}}
+
+
+@pytest.mark.parametrize("stop_at", [60, 240, 285])
+def test_a_problem_with_everything_resumes(stop_at, tmp_path):
+    keywords = RUN | POSED | {"bounds": [(0.01, 1)] * 3, "budget": 310, "checkpoint": tmp_path / "c"}
+    minimize(limited, callback=lambda result: result.nfev >= stop_at, **keywords)
+    resumed, whole = minimize(limited, **keywords), minimize(limited, **keywords | {"checkpoint": None})
+    assert_same(resumed, whole)
+    assert resumed.limits == whole.limits
+    for key, other in {"log": [1], "constraints": (), "limits": {"sum": (1.6, None)}}.items():
+        with pytest.raises(ValueError, match="different run"):
+            minimize(limited, **keywords | {key: other})

@@ -8,20 +8,19 @@ from .slopes import TINY
 
 CALM = 0.2  # the share of a multiplier by which noise in a level may move it
 LEAST_TRUST, MEMORY = 0.05, 0.05
-BLIND = 3  # iterations
+FAR = 0.01  # of a range
 STEPPED = 0.3  # an output that is level across the probes this often moves in steps
 STEP_WIDTH, WIDEST = 0.2, 0.35  # of the distance over which it changes by its noise; of a range
 
 
 class Levels(Stateful):
-    saved = ("values", "variance", "surprise", "extremes", "flatness", "haven", "blind")
+    saved = ("values", "variance", "surprise", "extremes", "flatness", "haven")
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
         self.values, self.variance, self.surprise, self.flatness = np.zeros((4, len(limits.names)))
         self.extremes = np.outer([np.inf, -np.inf], np.ones(len(limits.names)))  # of all measurements
-        self.haven: np.ndarray | None = None  # the last centre within the limits
-        self.blind = 0  # iterations in a row in which a violated output was the same at every point
+        self.haven: np.ndarray | None = None  # the last centre that was within the limits, or nearly
 
     def track(self, measured: np.ndarray, change: np.ndarray, sensitivity: np.ndarray, age: float) -> None:
         """Carry the levels along by the `change` that the slopes foresee, and trust a measurement as far as its
@@ -41,15 +40,19 @@ class Levels(Stateful):
         self.values = expected + np.maximum(trust, max(LEAST_TRUST, 1 / (1 + age / 3))) * surprise
         self.surprise = surprise
 
-    def lost(self, means: np.ndarray, centre: np.ndarray) -> bool:
-        """Whether an output is stuck beyond its limit with no slope to follow, as a chance of 1 is."""
-        violated, flat = self.limits.excess(means[0]) != 0, (means == means[0]).all(axis=0)
-        believed = self.limits.excess(self.values) != 0
+    def stuck(self, means: np.ndarray) -> bool:
+        """Whether an output is beyond its limit with no slope to follow, as a chance of 1 is."""
+        flat = (means == means[0]).all(axis=0)
         self.flatness = self.flatness + 2 * MEMORY * (flat - self.flatness)
-        self.blind = self.blind + 1 if (violated & flat & believed).any() else 0
-        if not (violated | believed).any():
+        return bool((flat & (self.limits.excess(means[0]) != 0) & (self.limits.excess(self.values) != 0)).any())
+
+    def depths(self, steepness: np.ndarray) -> np.ndarray:
+        """How far each output is beyond its limit, where up to 1 is too little to be sure of."""
+        return self.limits.excess(self.values) / (np.maximum(FAR * steepness, np.sqrt(self.variance)) + 1e-100)
+
+    def visit(self, centre: np.ndarray, steepness: np.ndarray) -> None:
+        if (np.abs(self.limits.excess(self.values)) <= FAR * steepness / 2).all():
             self.haven = centre
-        return self.blind >= (1 if self.haven is None else BLIND)
 
     def least_radius(self, steepness: np.ndarray, binding: np.ndarray) -> float:
         """A count or an indicator shows its slope only when a step falls between two probes. A search that sees no

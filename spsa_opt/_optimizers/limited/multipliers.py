@@ -8,6 +8,8 @@ from .levels import Levels
 from .slopes import LEAST_RATE, MEMORY, TINY, Slopes
 
 REACH = 0.2  # of a range: a violation that takes this long a step to remove doubles the multiplier
+NEAR = 0.05  # of a range
+PULL = 2.0  # times the cost's slope, at most
 PACE, SLOWING = 0.25, 0.05  # of the multipliers, and how it falls with age
 
 
@@ -15,27 +17,34 @@ class Multipliers(Stateful):
     """The penalty is linear in the measured outputs, since a square would penalise their variance too. Its quadratic
     part comes from the model. A multiplier is positive at the upper end of a range, and negative at the lower."""
 
-    saved = ("model", "levels", "age", "values", "pressed")
+    saved = ("model", "levels", "age", "values")
 
     def __init__(self, limits: Limits, size: int) -> None:
         self.limits, self.model, self.levels = limits, Slopes(size, 1 + len(limits.names)), Levels(limits)
         self.age = 0.0  # in sweeps of all the parameters
         self.values = np.zeros(len(limits.names))
-        self.pressed = np.zeros(len(limits.names))  # the share of recent iterations in which each had a price
 
     @property
     def binding(self) -> np.ndarray:
-        steepness = self.model.steepness
-        return (self.pressed > 0.5) & (np.abs(self.values) * steepness[1:] > 0.05 * steepness[0])
+        """Whether x belongs on each limit: it has a price, and is near enough that going there would gain."""
+        model, levels, price = self.model, self.levels, np.abs(self.values)
+        steepness = model.steepness[1:]
+        gap = np.where(self.values > 0, self.limits.high - levels.values, levels.values - self.limits.low)
+        near = gap <= np.maximum(NEAR * steepness, 2 * np.sqrt(levels.variance))
+        gains = max(0.0, model.bends[0]) * np.where(near, gap, 0) <= 2 * price * steepness**2
+        return near & gains & (price * steepness > 0.05 * model.steepness[0])
 
-    def penalties(self, points: np.ndarray, outputs: np.ndarray, centred: bool) -> np.ndarray:
-        """To add to the costs, points × samples. If `centred`, the last point is at the centre of the others."""
+    def penalties(self, points: np.ndarray, outputs: np.ndarray, centred: bool, seeds: np.ndarray | None) -> np.ndarray:
+        """To add to the costs, points × samples. If `centred`, the last point is at the centre of the others.
+        `seeds` numbers each point's seed, if they do not all share one."""
         model, known = self.model, ~np.isnan(outputs[..., 0])
         alive = known.any(axis=1)
         if not alive.any():
             return np.zeros(known.shape)
         shared = known[alive].all(axis=0)  # so that the points stay comparable
         means = outputs[alive][:, shared].mean(axis=1) if shared.any() else np.nanmean(outputs[alive], axis=1)
+        if seeds is not None:
+            means = model.on_one_seed(points[alive], means, seeds[alive], centred and alive[-1])
         share = min(1.0, max(2, len(means)) / (2 * points.shape[1]))
         self.age += share
         before = model.centre
@@ -43,21 +52,33 @@ class Multipliers(Stateful):
         stiffness, unit = self._stiffness()
         slopes, centre = model.slopes[:, 1:], model.centre
         self.levels.track(level[1:], (centre - before) @ slopes, stiffness / (unit + TINY), self.age)
+        depths, haven = self.levels.depths(model.steepness[1:]), self.levels.haven
+        self.levels.visit(centre, model.steepness[1:])
+        self._catch_up(depths)
         prices = self._prices(stiffness, unit, share)
-        if len(means) > 1 and self.levels.lost(means[:, 1:], centre):
-            if self.levels.haven is None:  # all is flat to the search, which then looks farther afield
-                return -outputs[..., 0]
-            return 3 * model.steepness[0] * np.linalg.norm(points - self.levels.haven, axis=1, keepdims=True)
+        if len(means) > 1 and self.levels.stuck(means[:, 1:]) and haven is None:
+            return -outputs[..., 0]  # all is flat to the search, which then looks farther afield
+        modelled = np.square((points - centre) @ slopes) @ (stiffness * (prices != 0)) / 2
+        if haven is not None and (depth := float(np.abs(depths).max())) > 1:
+            # Beyond a limit an output may level off, and no multiplier would then bring the search back.
+            modelled += min(depth - 1, PULL) * model.steepness[0] * np.linalg.norm(points - haven, axis=1)
         edge = np.where(prices > 0, self.limits.high, self.limits.low)
-        bend = np.square((points - centre) @ slopes) @ (stiffness * (prices != 0)) / 2
-        return (outputs[..., 1:] - np.where(np.isfinite(edge), edge, 0)) @ prices + bend[:, None]
+        return (outputs[..., 1:] - np.where(np.isfinite(edge), edge, 0)) @ prices + modelled[:, None]
+
+    def _catch_up(self, depths: np.ndarray) -> None:
+        """Well beyond a limit, its multiplier must at once be enough to stop the search from going further."""
+        model, far = self.model, np.abs(depths) > 1
+        if far.any():
+            responses = model.headings[:, 1:].T @ model.slopes  # of each column, to a step along each heading
+            own = responses[:, 1:].diagonal()
+            needed = -(responses[:, 0] + responses[:, 1:] @ self.values) / np.where(own > 0, own, np.inf)
+            self.values = self.values + np.where(far & (needed * depths > 0), needed, 0) / np.count_nonzero(far)
 
     def _prices(self, stiffness: np.ndarray, unit: np.ndarray, share: float) -> np.ndarray:
         """The multipliers for this iteration, which the slow ones then follow."""
         pushed = stiffness * self.limits.excess(self.levels.values + self.values / (stiffness + TINY))
         prices = np.minimum(np.maximum(pushed, self.values - 2 * unit), self.values + 2 * unit)
         values = self.values + PACE * share / (1 + SLOWING * self.age) ** 0.7 * (prices - self.values)
-        self.pressed = self.pressed + share / (1 + MEMORY * self.age) * ((prices != 0) - self.pressed)
         most = (3 + self.age / 10) * self._ratio()  # else the way in from a far start would wind them up
         self.values = np.minimum(np.maximum(values, -most), most)
         return prices

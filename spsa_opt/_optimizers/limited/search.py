@@ -14,6 +14,7 @@ from .settling import CHECKS, MOVES, Settling
 
 SETTLING_SHARE, SLACK_SHARE = 0.35, 0.08  # of the budget
 PROBES_PER_CENTRE = 12
+MOST_REPEATS, LEAST_ITERATIONS = 10, 60
 MOST_NUMBERS = 2**22  # in one ask
 BLOCKS = 8  # steps of one simulation are alike, so a round of them counts as this many samples
 ENOUGH = 10  # samples; with fewer, an interval is so wide that reaching the limit means little
@@ -34,7 +35,7 @@ class Limited(Search):
 
     saved = (
         *("search", "multipliers", "settling", "points", "centred", "stretch"),
-        *("owed", "began", "planned", "level", "share"),
+        *("owed", "began", "planned", "level", "share", "repeats"),
     )
 
     def __init__(self, search: Search, box: Box, limits: Limits, batch: int | None) -> None:
@@ -46,6 +47,7 @@ class Limited(Search):
         self.centred, self.owed = False, PROBES_PER_CENTRE
         self.began = self.planned = 0  # the samples spent when settling began, and those that it has
         self.share = SETTLING_SHARE
+        self.repeats = 1.0  # seeds for each of the search's samples
         self.stretch = 1.0  # of the points measured over those proposed, about their centre
 
     @property
@@ -122,20 +124,28 @@ class Limited(Search):
             self.owed = 0
             centre = box.decode(box.encode(points).mean(axis=0)) if len(points) > 1 else self.search.x
             self.points = np.vstack([points, box.feasible(centre)])
-        return self.points, samples
+        # An output that is mostly level, as rare events leave it, is averaged over several seeds.
+        most = min(MOST_REPEATS, budget / (LEAST_ITERATIONS * len(points)), (budget - spent) / len(self.points))
+        if samples > 1 or self.batch or self.long_lived:
+            most = 1
+        self.repeats = max(1.0, min(self.repeats * (1.3 if least else 0.95), most))
+        return self.points, samples * int(self.repeats)
 
     def learn(self, costs: np.ndarray) -> bool:
         known = ~np.isnan(costs[..., 0])
         if known.any():
             self.level = float(costs[known][:, 0].mean())
         if self.settling.x is None:
-            if self.batch and (rounds := self.seed_rounds) is not None:
-                costs = _centre_among_all(costs, rounds)
+            if self.repeats >= 2:
+                shared = known[known.any(axis=1)].all(axis=0)
+                costs = costs[:, shared if shared.any() else [0]].mean(axis=1, keepdims=True)
             scaled = self.box.encode(self.points) / self.settling.unit
-            lagrangian = costs[..., 0] + self.multipliers.penalties(scaled, costs, self.centred)
+            lagrangian = costs[..., 0] + self.multipliers.penalties(scaled, costs, self.centred, self.seed_rounds)
             own = len(self.points) - self.centred
             lagrangian = lagrangian[:own]
-            if self.stretch > 1 and known[:own].any():  # to the slope that the search's own points would show
+            if (
+                self.stretch > 1 and not np.isnan(lagrangian).all()
+            ):  # to the slope that the search's own points would show
                 level = np.nanmean(lagrangian)
                 lagrangian = level + (lagrangian - level) / self.stretch
             return self.search.learn(lagrangian)
@@ -145,11 +155,3 @@ class Limited(Search):
             outputs = np.array([block.mean(axis=0) for block in blocks])
         self.settling.add(outputs, known.size / self._round)
         return True
-
-
-def _centre_among_all(costs: np.ndarray, rounds: np.ndarray) -> np.ndarray:
-    """The centre, which is last, shares its seed with only some probes. Shift it by how those differ from all."""
-    known = ~np.isnan(costs[:-1, 0, 0])
-    peers = known & (rounds[:-1] == rounds[-1])
-    shift = costs[:-1][known].mean(axis=0) - costs[:-1][peers].mean(axis=0) if peers.any() else np.nan
-    return np.concatenate([costs[:-1], costs[-1:] + shift])

@@ -35,10 +35,20 @@ class Slopes(Stateful):
     def steepness(self) -> np.ndarray:
         return np.maximum(self.modelled, UNEXPLAINED * self.raw)
 
+    def on_one_seed(self, points: np.ndarray, values: np.ndarray, seeds: np.ndarray, centred: bool) -> np.ndarray:
+        """The values without the noise by which their seeds differ, which would swamp the slopes of narrow probes."""
+        probes = slice(None, -1 if centred and len(points) > 1 else None)
+        residuals, shifted = (values - points @ self.slopes)[probes], values.copy()
+        for seed in np.unique(seeds[probes]):
+            shifted[seeds == seed] -= residuals[seeds[probes] == seed].mean(axis=0) - residuals.mean(axis=0)
+        return shifted
+
     def learn(self, points: np.ndarray, values: np.ndarray, centred: bool, rate: float) -> np.ndarray:
         """Returns the values at the probes' centre. If `centred`, the last point is no probe, but lies near there."""
         probes = slice(None, -1 if centred and len(points) > 1 else None)
-        self.centre, level = points[probes].mean(axis=0), values[probes].mean(axis=0)
+        centre, level = points[probes].mean(axis=0), values[probes].mean(axis=0)
+        moved, self.centre = float(np.square(centre - self.centre).mean()), centre
+        rate = max(rate, moved / (moved + self.radius**2 + TINY))  # what was learnt elsewhere is stale
         self._fit(points - points.mean(axis=0), values - values.mean(axis=0), rate)
         if centred and len(points) > 2 and self.radius:
             self._gauge(level - values[-1] + (points[-1] - self.centre) @ self.slopes, rate)
