@@ -83,7 +83,7 @@ class Calls:
             self.first_failure = self.first_failure or call
             (self.folder / "failures").mkdir(exist_ok=True)
             (self.folder / kept).write_text(_report(call, None), encoding="utf-8")
-        outputs = call.outputs or [""] * len(self.outputs)
+        outputs = list(map(str, call.outputs)) or [""] * len(self.outputs)
         with self.path.open("ab") as file:
             file.write(_line([self.logged, *key, *outputs, f"{call.seconds:.3f}", call.problem or OK, kept]))
 

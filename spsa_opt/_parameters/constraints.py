@@ -33,7 +33,9 @@ class ConstraintRows:
     def __init__(self, given: Constraints, start: np.ndarray, present: Callable[[np.ndarray], object]) -> None:
         self.size = len(start)
         self.curves: list[Curve] = []
-        matrices, linear, nonlinear = [np.zeros((0, self.size))], [np.zeros((0, 3))], []
+        matrices: list[np.ndarray] = [np.zeros((0, self.size))]
+        linear: list[np.ndarray] = [np.zeros((0, 3))]
+        nonlinear: list[np.ndarray] = []
         listed = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping | str) else [given]
         for number, each in enumerate(listed):
             if isinstance(each, optimize.LinearConstraint | optimize.Bounds):
@@ -136,6 +138,7 @@ def _sides(number: int, low: Any, high: Any, rows: int) -> np.ndarray:
 def _curve(
     number: int, given: object, start: np.ndarray, present: Callable[[np.ndarray], object]
 ) -> tuple[Curve, object, object]:
+    args: Sequence[object]
     if isinstance(given, optimize.NonlinearConstraint):
         fun, jac, args, low, high = given.fun, given.jac, (), given.lb, given.ub
     elif isinstance(given, Mapping):

@@ -89,7 +89,7 @@ class Result(OptimizeResult):
         )
         costs.plot(spent, self.history["fun"], linewidth=1)
         costs.axhline(self.fun, color="0.4", linestyle="--", label=f"final estimate, {self.fun:.4g}")
-        costs.set(ylabel="measured value", title=f"{self.method}: {self.message.partition(';')[0]}")
+        costs.set(ylabel="estimated value", title=f"{self.method}: {self.message.partition(';')[0]}")
         costs.legend()
         for panel, group in zip(panels, groups, strict=True):
             lines = panel.plot(spent, xs[:, group], linewidth=1)

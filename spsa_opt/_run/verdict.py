@@ -30,11 +30,13 @@ def judge(
     """Put into the result what `measure_answer` shows. `costs` is that measurement, if it has been taken."""
     outputs = measure_answer(core, measurer, budget) if costs is None else costs
     outputs = outputs if outputs.ndim == 3 else outputs[..., None]
-    costs, good = outputs[..., 0], usable(outputs).all(axis=2)
+    costs, good = outputs[..., 0], np.asarray(usable(outputs).all(axis=2))
     result.nfev = result.history["nfev"][-1] = measurer.spent
     result.skipped += int(np.count_nonzero(~good))
     if good[0].any():
         result.fun = result.history["fun"][-1] = score(costs[0, good[0]]).mean
+    if len(costs) == 2 and good[1].any():
+        result.history["fun"][0] = score(costs[1, good[1]]).mean
     if np.array_equal(core.x, core.box.feasible(core.box.start)):
         result.improvement = Score(0.0, (0.0, 0.0), np.zeros(0))
     elif len(costs) == 2:

@@ -5,6 +5,7 @@ import json
 import logging
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -175,7 +176,9 @@ POSED = {"log": [2], "constraints": optimize.LinearConstraint([1, -1, 0], lb=0.0
 def test_a_problem_with_everything_resumes(stop_at, tmp_path):
     keywords = RUN | POSED | {"bounds": [(0.01, 1)] * 3, "budget": 310, "checkpoint": tmp_path / "c"}
     minimize(limited, callback=lambda result: result.nfev >= stop_at, **keywords)
-    resumed, whole = minimize(limited, **keywords), minimize(limited, **keywords | {"checkpoint": None})
+    with ThreadPoolExecutor(2) as executor:
+        resumed = minimize(limited, executor=executor, **keywords)
+    whole = minimize(limited, **keywords | {"checkpoint": None})
     assert_same(resumed, whole)
     assert resumed.limits == whole.limits
     for key, other in {"log": [1], "constraints": (), "limits": {"sum": (1.6, None)}}.items():

@@ -5,20 +5,20 @@ import math
 
 import numpy as np
 import pytest
-from helpers import bowl
+from helpers import ABR, bowl
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from spsa_opt import minimize, optimizer
+from spsa_opt import minimize, optimizer, tune
 from spsa_opt._parameters.box import Box
 from spsa_opt._parameters.steps import shortest_step
 
 SHARES = LinearConstraint(np.ones(4), 1, 1)
 
 
-def solve(cost, *arguments, budget=300, **keywords):
+def solve(cost, *arguments, budget=150, **keywords):
     calls = []
 
     def f(x):
@@ -61,7 +61,7 @@ def test_through_scipy_from_outside_a_disc():
     def f(x):
         return x @ [3, 4] + 0 * math.sqrt(1 - x @ x)
 
-    inside, options = {"type": "ineq", "fun": lambda x: 1 - x @ x}, {"budget": 300, "seed": 0}
+    inside, options = {"type": "ineq", "fun": lambda x: 1 - x @ x}, {"budget": 150, "seed": 0}
     result = optimize.minimize(f, [5, 5], method=minimize, constraints=inside, options=options)
     assert result.x == pytest.approx([-0.6, -0.8], abs=0.01) and result.success
     assert "x0 violates the constraints" in result.message
@@ -86,7 +86,7 @@ def test_names_and_log_scales(fun):
     "fun", [lambda x: 1.0 if x.sum() >= 1 else -1.0, lambda x: math.nan if x.sum() < 1 else x.sum() - 1]
 )
 def test_a_constraint_with_no_slope_to_follow(fun):
-    result, calls = solve(bowl, [0.9, 0.9], [(0, 1)] * 2, constraints={"type": "ineq", "fun": fun}, budget=150)
+    result, calls = solve(bowl, [0.9, 0.9], [(0, 1)] * 2, constraints={"type": "ineq", "fun": fun}, budget=80)
     assert calls.sum(axis=1).min() >= 1 and result.x == pytest.approx([0.5, 0.5], abs=0.05)
 
 
@@ -112,6 +112,12 @@ def test_a_real_parameter_makes_up_for_rounding():
     tied = LinearConstraint([1, -2], 0.5, 0.5)
     result, calls = solve(lambda x: (x[0] - 6) ** 2, [0, 0], [(0, 20), (0, 9)], integers=1, constraints=tied)
     assert calls @ [1, -2] == pytest.approx(0.5) and result.x == pytest.approx([6.5, 3])
+
+
+def test_tune_keeps_rates_in_order():
+    falling = LinearConstraint(np.diff(np.eye(5), axis=0), ub=-0.2)
+    result = tune(ABR, constraints=falling, log=True, budget=10_000, seed=0)
+    assert np.diff(result.history["x"]).max() <= -0.2 and result.improvement.mean > 0
 
 
 def test_many_parameters():

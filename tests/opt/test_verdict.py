@@ -23,6 +23,7 @@ def test_the_improvement_is_exact_when_the_seed_carries_the_noise(sign):
     result = minimize(f, maximize=sign < 0, budget=200, seed=0, **UNIT)
     assert result.improvement.interval == pytest.approx([bowl(UNIT["x0"]) - bowl(result.x)] * 2)
     assert result.success and "beats the start by 0.4" in result.message
+    assert result.history["fun"][0] - result.fun == pytest.approx(sign * result.improvement.mean)
     final = 2 * len(result.improvement.costs)
     assert not set(seeds[-final:]) & set(seeds[:-final]) and result.nfev == len(seeds) <= 200
 
