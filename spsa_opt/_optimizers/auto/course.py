@@ -65,6 +65,9 @@ class Course(Search):
         if not self.begun:
             self.begun, worth_fitting = True, size <= MOST_SURVEYED and not (self.cheap and budget > CHEAP_SURVEY)
             self.surveying = worth_fitting and budget >= 4 * size + 8
+        if self.surveying and survey.surface.swayed and spent < 0.4 * budget:
+            # As with a loss on one example at a time. Symmetric pairs on many seeds do far better there.
+            self.surveying = self.failures_seen = False
         if self.surveying and self._survey_is_over(spent, budget):
             self._hand_over()
         # A surface has weighed all that is known of the start, which the few seeds of a race would not add to.

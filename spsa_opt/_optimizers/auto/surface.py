@@ -16,6 +16,7 @@ from .probes import Probes
 FIRST_WEIGHTS = np.array([*SHAPES.values(), 0.1, 0.003, 0.003, 0.003, 0.01, 0.001, 0.001])
 OFFSET, NOISE, GROWING, MISFIT = len(SHAPES), -3, -2, -1
 STEPS = OFFSET - 1
+SWAY, SMOOTHLY = 0.2, 8.0  # times the mean landscape's variance, and times the noise
 CONSTANT = 10.0  # the variance of the mean cost
 JAGGED, SLIGHT = 200.0, 0.03  # times the variance of a sample; and a scatter too small to matter
 PASSES = 2
@@ -43,23 +44,14 @@ class Surface(Stateful):
     walls so that it can be close on the floor."""
 
     saved = (
-        "centre",
-        "rounding",
-        "scaling",
-        "radius",
-        "z",
-        "base",
-        "unit",
-        "weights",
-        "root",
-        "alpha",
-        "least",
-        "stepped",
+        *("centre", "rounding", "scaling", "radius", "z", "base", "unit", "weights", "root", "alpha", "least"),
+        *("stepped", "swayed"),
     )
 
     def __init__(self) -> None:
         self.centre, self.rounding, self.scaling, self.z, self.root, self.alpha = np.zeros((6, 0))
         self.base = self.unit = self.least = self.radius = 0.0
+        self.swayed = False  # whether repeated samples have borne out `seeds_matter`
         self.stepped = False  # whether the data have shown steps
         self.weights = FIRST_WEIGHTS
 
@@ -99,9 +91,17 @@ class Surface(Stateful):
                 allowed = weights * np.append(parts @ (root.T @ root).ravel(), diagonals @ precision)
                 self.weights = weights * np.clip((used + OPENNESS) / np.maximum(allowed, 1e-9), 0.05, 10)
 
+    @property
+    def seeds_matter(self) -> bool:
+        """Whether the fit gives each seed a smooth landscape of its own, nearly as marked as the mean one."""
+        seeds = self.weights[OFFSET + 1 : NOISE].sum()
+        return bool(seeds > SWAY * self.weights[1:OFFSET].sum() and seeds > SMOOTHLY * self.weights[NOISE])
+
     def hear(self, noise: float) -> None:
         """Take the variance of a sample, as repeated samples show it. If the fit has needed far more noise than that,
         the cost is jagged. Steps need this evidence, since noise that passed for them would pin x to a lucky probe."""
+        share = noise / self.unit**2  # misfit can pass for the seeds' doing, but only seeds make samples differ
+        self.swayed = self.seeds_matter and bool(share > max(SWAY / 2, SMOOTHLY * self.weights[NOISE]))
         if not self.stepped and self.weights[NOISE] * self.unit**2 > JAGGED * noise + SLIGHT**2:
             self.stepped, self.weights = True, self.weights.copy()
             self.weights[STEPS] = self.weights[NOISE]

@@ -29,7 +29,20 @@ FAR = 30  # ranges from the start, beyond which a descent travels better
 
 class Survey(Search):
     saved = (
-        *("probes", "surface", "hazards", "schedule", "answer", "haven", "shape", "reach", "stride", "width"),
+        *(
+            "probes",
+            "surface",
+            "hazards",
+            "schedule",
+            "answer",
+            "shown",
+            "step",
+            "haven",
+            "shape",
+            "reach",
+            "stride",
+            "width",
+        ),
         *("asked", "expected", "level", "floor", "blanks", "regret"),
     )
 
@@ -38,6 +51,7 @@ class Survey(Search):
         self.probes, self.surface, self.hazards = Probes(size), Surface(), Hazards(size)
         self.schedule = Schedule(size, batch)
         self.answer, self.haven = np.zeros((2, size))  # the second is the best point known not to fail
+        self.shown, self.step = self.answer, math.inf  # the answer, once any leap to it has been measured
         self.shape = np.zeros((0, 0))
         self.reach, self.stride, self.width = FIRST_WIDTH * math.sqrt(size), STRIDE * math.sqrt(size), FIRST_WIDTH
         self.asked, self.expected = np.zeros((0, size)), np.zeros(0)
@@ -47,7 +61,7 @@ class Survey(Search):
 
     @property
     def x(self) -> np.ndarray:
-        return self.units.points(self.answer[None])[0]
+        return self.units.points(self.shown[None])[0]
 
     @property
     def pairs(self) -> np.ndarray:
@@ -83,6 +97,8 @@ class Survey(Search):
             self.asked = np.vstack([units.drawn(rng, self.answer, scouts - 1), self.answer])
         else:
             count, samples = self.schedule.plan(len(self.probes.y), spent, budget - spent)
+            if samples == 1 and rounds in (3, 5) and self.surface.seeds_matter and 4 * count < budget - spent:
+                count, samples = max(4, 2 * count // 3), 2
             self._design(rng, count, samples)
         return units.points(self.asked), samples
 
@@ -135,6 +151,10 @@ class Survey(Search):
         self._fit(len(y))
         if good.all() and not np.ptp(y) and self.floor >= y[0] - 1e-3 * probes.unit:  # a plateau leads nowhere
             self.answer = answer
+        step = float(np.linalg.norm(self.answer - answer))
+        measured = float(np.linalg.norm(probes.z - self.answer, axis=1).min()) < step / 4
+        leap = step > max(2 * self.step, self.width * math.sqrt(len(answer))) and not measured
+        self.shown, self.step = answer if leap else self.answer, step
         return True
 
     def _fit(self, latest: int) -> None:
