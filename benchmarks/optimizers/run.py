@@ -12,19 +12,19 @@ import peers
 import problems
 from joblib import Parallel, delayed
 
-BUDGETS, SEEDS, FLOOR = (200, 2000, 20_000), 10, 1e-4
+BUDGETS, FLOOR = (200, 2000, 20_000), 1e-4
 OPTIMIZERS = ["auto", *peers.LIBRARIES, "hindsight SPSA"]
 
 
-def cell(out, name, optimizer, budget):
-    path = out / f"{name} {optimizer} {budget}.json"
+def cell(out, seeds, name, optimizer, budget):
+    path = out / f"{name} {optimizer} {budget} {seeds}.json"
     if not path.exists():
         problem, gains = problems.load(name), None
         if optimizer == "hindsight SPSA":
-            regrets, gains = peers.hindsight_spsa(problem, budget, SEEDS)
+            regrets, gains = peers.hindsight_spsa(problem, budget, seeds)
         else:
             run = peers.LIBRARIES.get(optimizer, peers.auto)
-            regrets = [problem.share(run(problem, budget, seed)) for seed in range(SEEDS)]
+            regrets = [problem.share(run(problem, budget, seed)) for seed in range(seeds)]
         path.write_text(json.dumps({"regrets": regrets, "gains": gains}))
     return json.loads(path.read_text())["regrets"]
 
@@ -61,9 +61,10 @@ if __name__ == "__main__":
     parser.add_argument("--problems", nargs="+", default=list(problems.PROBLEMS), choices=problems.PROBLEMS)
     parser.add_argument("--optimizers", nargs="+", default=OPTIMIZERS, choices=OPTIMIZERS)
     parser.add_argument("--out", type=Path, default=Path("out/optimizers"))
+    parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--workers", type=int, default=-1)
     given = parser.parse_args()
     given.out.mkdir(parents=True, exist_ok=True)
     cells = [(name, o, budget) for budget in BUDGETS for name in given.problems for o in given.optimizers]
-    found = Parallel(given.workers, batch_size=1, verbose=1)(delayed(cell)(given.out, *each) for each in cells)
-    print_tables(given.problems, given.optimizers, np.reshape(found, (len(BUDGETS), len(given.problems), -1, SEEDS)))
+    found = Parallel(given.workers, batch_size=1, verbose=1)(delayed(cell)(given.out, given.seeds, *each) for each in cells)
+    print_tables(given.problems, given.optimizers, np.reshape(found, (len(BUDGETS), len(given.problems), -1, given.seeds)))

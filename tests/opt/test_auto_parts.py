@@ -188,3 +188,15 @@ def test_a_deep_well_that_one_probe_finds_is_no_outlier():
 
     found = minimize(noisy(f, 1e-4, 0), [0.8] * 20, unit_box(20), budget=1000, seed=0)
     assert found.fun < -99
+
+
+def test_a_loss_on_one_example_at_a_time():
+    best = np.array([0.5, -0.3, 0.2])
+
+    def loss(w, seed):  # each seed has a valley of its own, and of its own steepness
+        rng = np.random.default_rng(seed)
+        example = rng.normal(size=3) * rng.lognormal()
+        return ((w - best) @ example - 0.1 * np.tanh(example[0] * example[1])) ** 2
+
+    found = [minimize(loss, best + 0.7, [(-3, 3)] * 3, budget=400, seed=seed).x for seed in range(5)]
+    assert typical([((w - best) ** 2).sum() for w in found]) < 0.06  # from 1.47

@@ -77,7 +77,8 @@ class Course(Search):
             stuck = self._local.floor >= self.start_cost - 0.02 * self.spread
             self.restarts.watch(self._local, spent, budget - reserve, stuck, self.tied)
         self.race.level = self.restarts.level = self.audit.level = self._local.level
-        if not self.relative and self.audit.due(screen, self.spread, spent, budget):
+        barred = self.surveying and survey.hazards.clustered  # their place is known, and is kept clear of
+        if not (self.relative or barred) and self.audit.due(screen, self.spread, spent, budget):
             self.doing = "audit"
             return self.audit.entries(rng, self._local.answer, budget)
         if reserve and spent + 2 > budget - reserve:
