@@ -66,5 +66,9 @@ if __name__ == "__main__":
     given = parser.parse_args()
     given.out.mkdir(parents=True, exist_ok=True)
     cells = [(name, o, budget) for budget in BUDGETS for name in given.problems for o in given.optimizers]
-    found = Parallel(given.workers, batch_size=1, verbose=1)(delayed(cell)(given.out, given.seeds, *each) for each in cells)
-    print_tables(given.problems, given.optimizers, np.reshape(found, (len(BUDGETS), len(given.problems), -1, given.seeds)))
+    found = Parallel(given.workers, batch_size=1, verbose=1)(
+        delayed(cell)(given.out, given.seeds, *each) for each in cells
+    )
+    print_tables(
+        given.problems, given.optimizers, np.reshape(found, (len(BUDGETS), len(given.problems), -1, given.seeds))
+    )

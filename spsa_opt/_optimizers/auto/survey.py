@@ -52,7 +52,7 @@ class Survey(Search):
         self.schedule = Schedule(size, batch)
         self.answer, self.haven = np.zeros((2, size))  # the second is the best point known not to fail
         self.shown, self.step = self.answer, math.inf  # the answer, once any leap to it has been measured
-        self.shape = np.zeros((0, 0))
+        self.shape: np.ndarray = np.zeros((0, 0))
         self.reach, self.stride, self.width = FIRST_WIDTH * math.sqrt(size), STRIDE * math.sqrt(size), FIRST_WIDTH
         self.asked, self.expected = np.zeros((0, size)), np.zeros(0)
         self.blanks = 0  # rounds before the first fit, in which no two costs differed
