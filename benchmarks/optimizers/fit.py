@@ -1,9 +1,10 @@
 """Tries or fits `auto`'s constants on the fitting set.
 
-    python benchmarks/optimizers/fit.py design.CAUTION=0 surface.STRETCH=1,schedule.ROUNDS=30    # each against today's
-    python benchmarks/optimizers/fit.py --search design.CAUTION surface.OPENNESS                 # look for better values
+    python benchmarks/optimizers/fit.py design.CAUTION=0 surface.STRETCH=1,schedule.ROUNDS=30
+    python benchmarks/optimizers/fit.py --search design.CAUTION surface.OPENNESS
 
-It never touches the reporting sets, which are classics.py, the held-out part of problems.py, and SimOpt.
+The first measures each variant against the present values, and the second looks for better ones. Neither touches the
+reporting sets: classics.py, the held-out part of problems.py, and SimOpt.
 """
 
 import argparse
