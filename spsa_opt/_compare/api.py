@@ -67,16 +67,19 @@ def compare(
     )
     workers = worker_count(-1 if workers is None else workers)
     homes = [Path.cwd()]
-    if isinstance(env, os.PathLike) or (isinstance(env, str) and env.lower().endswith(".toml")):
-        if system:
-            raise ValueError(f"with an experiment file, give {', '.join(system)} in its [[systems]] tables")
-        experiment = read_experiment(Path(env), given | _given(methods=methods))
-        homes.append(Path(env).parent)
-    elif budget is None:
-        raise ValueError("a comparison needs a budget, in env steps for each run")
-    else:
-        protocol = Protocol(**given)
-        experiment = Experiment([Arena(env, DEFAULT_METHODS if methods is None else methods, **system)], protocol)
+    try:
+        if isinstance(env, os.PathLike) or (isinstance(env, str) and env.lower().endswith(".toml")):
+            if system:
+                raise ValueError(f"with an experiment file, give {', '.join(system)} in its [[systems]] tables")
+            experiment = read_experiment(Path(env), given | _given(methods=methods))
+            homes.append(Path(env).parent)
+        elif budget is None:
+            raise ValueError("a comparison needs a budget, in env steps for each run")
+        else:
+            protocol = Protocol(**given)
+            experiment = Experiment([Arena(env, DEFAULT_METHODS if methods is None else methods, **system)], protocol)
+    except SystemExit as error:
+        raise ValueError(f"the env or policy called sys.exit({error.code!r}) as it was being checked") from error
 
     folder = None if out is None else Folder(Path(out))
     with contextlib.nullcontext() if scheduler is None else schedule.connect(scheduler) as client:

@@ -18,7 +18,7 @@ def curves(runs: list[dict[str, Any]], against: str = "steps") -> tuple[np.ndarr
     def along(key: str) -> np.ndarray:
         return np.array([[*np.interp(steps, run["steps"], run[key]), run[key][-1]] for run in each])
 
-    return np.append(steps, end) if against == "steps" else along(against).mean(axis=0), along("cost")
+    return np.append(steps, float(end)) if against == "steps" else along(against).mean(axis=0), along("cost")
 
 
 def steps_to_reach(runs: list[dict[str, Any]], target: float) -> int | None:

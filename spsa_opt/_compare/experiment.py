@@ -115,7 +115,7 @@ class Arena:
         return search_box(system.choice.policy, self.x0, self.bounds, self.integers)
 
     def check(self, contender: Contender, budget: int) -> None:
-        if contender.kind == "baseline" or (contender.kind == "rl" and not contender.options):
+        if contender.kind == "baseline":
             return
         with self.open(contender.policy) as system:
             if contender.kind == "rl":

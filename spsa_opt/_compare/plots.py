@@ -29,25 +29,36 @@ def literal(text: Any) -> str:
 def draw_costs(axes: Axes, runs: Runs, optima: dict[str, float], against: str) -> None:
     """Mean cost against "steps" or "seconds", in a band from the best training seed to the worst."""
     ends = list(optima.values())
+    edge = left_edge([run for own in runs.values() for run in own], against)
     for index, (label, own) in enumerate(runs.items()):
         if not own:
             continue
-        style: dict[str, Any] = {"color": colour(index), "label": literal(label)}
-        x, costs = curves(own, against)
-        ends += [costs[:, -1].min(), costs[:, -1].mean()]
+        finals = [run["snapshots"][-1]["cost"] for run in own]
+        ends += [min(finals), float(np.mean(finals))]
         if own[0]["seed"] is None:
-            axes.axhline(costs[0, 0], linestyle="--", linewidth=1.2, **style)
+            axes.axhline(finals[0], linestyle="--", linewidth=1.2, color=colour(index), label=literal(label))
         else:
-            trained = curves(own)[0] > 0  # no zero on a log axis
-            x, costs = x[trained], costs[:, trained]
-            axes.plot(x, costs.mean(axis=0), marker=".", **style)
-            axes.fill_between(x, costs.min(axis=0), costs.max(axis=0), color=style["color"], alpha=0.15, lw=0)
-            log_axis(axes, against)
+            draw_curve(axes, own, against, edge, color=colour(index), label=literal(label), marker=".")
     for (label, cost), dashes in zip(optima.items(), itertools.cycle((":", "-.")), strict=False):
         axes.axhline(cost, color="black", linestyle=dashes, linewidth=1, label=literal(f"{label} (exact)"))
     axes.set(xlabel="env steps" if against == "steps" else "seconds of training", ylabel="cost")
     if ends:
         frame(axes, min(ends), max(ends))
+
+
+def left_edge(runs: list[dict[str, Any]], against: str) -> float:
+    """A log axis has no zero, so the costs before training are drawn here."""
+    return min((p[against] for run in runs for p in run["snapshots"] if p["steps"] and p[against]), default=1) / 2
+
+
+def draw_curve(axes: Axes, runs: list[dict[str, Any]], against: str, edge: float, **style: Any) -> None:
+    x, costs = curves(runs, against)
+    x[0] = edge
+    axes.plot(x[:2], costs.mean(axis=0)[:2], linestyle=":", color=style["color"])
+    axes.plot(x[1:], costs.mean(axis=0)[1:], **style)
+    axes.fill_between(x[1:], costs.min(axis=0)[1:], costs.max(axis=0)[1:], color=style["color"], alpha=0.15, lw=0)
+    log_axis(axes, against)
+    axes.margins(x=0.01)
 
 
 def colour(index: int) -> tuple[float, ...]:
@@ -120,7 +131,10 @@ def paths(runs: Runs) -> Figure | None:
     return figure
 
 
-def behaviour(runs: Runs) -> Figure:
+def behaviour(runs: Runs) -> Figure | None:
+    runs = {label: [run for run in own if "behaviour" in run] for label, own in runs.items()}
+    if not any(runs.values()):
+        return None
     figure = Figure(figsize=(11, 4), layout="constrained")
     axes = figure.subplots()
     for index, (label, own) in enumerate(runs.items()):

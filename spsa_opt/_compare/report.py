@@ -14,6 +14,8 @@ from . import plots
 from .comparison import Comparison, table_cells
 from .verdict import best_of
 
+COSTS_CAPTION = "Mean cost, in a band from the best seed to the worst. Dots lead in from the cost before training."
+
 
 def write_report(comparison: Comparison, folder: Path) -> None:
     experiment = comparison.manifest["experiment"]
@@ -62,12 +64,13 @@ def _section(system: dict[str, Any], described: dict[str, Any], runs: plots.Runs
         chances = [[a, *(f"{beats[a][b]:.0%}" if a != b else "" for b in beats)] for a in beats]
         parts.append(_table("The chance that a run of the row beats a run of the column.", ["", *beats], chances))
     if beats:
-        parts.append(_figure(plots.costs(runs, optima), "Mean cost, in a band from the best seed to the worst."))
+        parts.append(_figure(plots.costs(runs, optima), COSTS_CAPTION))
         if (paths := plots.paths(runs)) is not None:
             parts.append(
                 _figure(paths, "The path of θ (its first 12 entries): the first seed, and the others faintly.")
             )
-        parts.append(_figure(plots.behaviour(runs), "What each policy does in the states it visits, seed by seed."))
+        if (behaviour := plots.behaviour(runs)) is not None:
+            parts.append(_figure(behaviour, "What each policy does in the states it visits, seed by seed."))
     for row in system["table"]:
         if row["kind"] == "spsa" and row["runs"]:
             theta = {name: f"{value:.4g}" for name, value in list(row["theta"].items())[:50]}

@@ -33,7 +33,7 @@ def run(job: Job) -> tuple[Record, bytes | None]:
     try:
         with job.arena.open(job.contender.policy) as system:
             model = _Run(job, system, record).complete()
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # simulators' wrappers often call sys.exit
         return record | failure(error), None
     return record | {"status": "ok"}, model
 
@@ -54,8 +54,12 @@ class _Run:
             self._snapshot(self.scorer.controller(controller), 0, 0.0)
         else:
             controller = self._tune()
-        self.record["behaviour"] = self._behaviour(controller)
-        if notes := self.scorer.notes():
+        notes = self.scorer.notes()
+        try:
+            self.record["behaviour"] = self._behaviour(controller)
+        except Exception as error:  # a picture is not worth a finished run
+            notes.append(f"its behaviour could not be pictured ({failure(error)['error']})")
+        if notes:
             self.record["notes"] = notes
         return model
 

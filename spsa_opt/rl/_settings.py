@@ -74,13 +74,15 @@ def fitted(algorithm: str, env_name: str, options: Mapping[str, Any], budget: in
             used[key] = min(used.get(key, limit), limit)
 
     if algorithm == "ARS":
-        episodes = 2 * used["n_delta"] * used.get("n_eval_episodes", 1)
+        episodes = ars_episodes(used)
         used["n_envs"] = max(n for n in range(1, used["n_envs"] + 1) if episodes % n == 0)  # so that none idles
         at_most("n_top", used["n_delta"])
         if "zero_policy" not in used:
             used["zero_policy"] = not used["net_arch"]  # hidden layers of zeros never move
         if not episodic:
             at_most("episode_steps", max(1, budget // (8 * episodes)))
+            if episodes * used["episode_steps"] > budget:
+                raise ValueError(f"a budget of {budget:,} does not pay for one update of ARS; raise it")
         elif "episode_steps" in options:
             raise ValueError("episode_steps of ARS is for continuing envs, and this one is episodic; leave it out")
         else:
@@ -105,6 +107,11 @@ def fitted(algorithm: str, env_name: str, options: Mapping[str, Any], budget: in
             f"{rollout_steps(algorithm, used):,} steps over its {used['n_envs']} envs; raise it, or shorten the rollout"
         )
     return used
+
+
+def ars_episodes(used: Mapping[str, Any]) -> int:
+    """In one update."""
+    return 2 * used["n_delta"] * used.get("n_eval_episodes", 1)
 
 
 def rollout_steps(algorithm: str, used: Mapping[str, Any]) -> int:

@@ -23,7 +23,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 from .._simulators.system import System
 from ..protocols import Action, Env, Observation
 from ._agent import CLIP, Agent, algorithm_class
-from ._settings import NETWORK, fitted, rollout_steps
+from ._settings import NETWORK, ars_episodes, fitted, rollout_steps
 from ._spaces import Translated, Translation
 from ._vec_env import SB3VecEnv
 
@@ -42,6 +42,10 @@ def settings_used(system: System, algorithm: str, options: Mapping[str, Any], bu
 def check(system: System, algorithm: str, options: Mapping[str, Any], budget: int) -> None:
     """Refuse options that would fail, by training for a moment on a stand-in with the env's spaces."""
     used = settings_used(system, algorithm, options, budget)
+    if algorithm == "ARS" and system.timing.episodic and budget < ars_episodes(used) * (system.timing.guess or 0):
+        train(system, algorithm, options, [budget], 0)  # only playing tells if the episodes end soon enough
+    if not options:
+        return
     brief = {"n_envs": 2, "n_steps": 2, "n_epochs": 1, "learning_starts": 0, "buffer_size": 100, "gradient_steps": 1}
     brief |= {"n_delta": 1, "n_top": 1, "n_eval_episodes": 1, "episode_steps": 2}
     used |= {key: min(used[key] or most, most) for key, most in brief.items() if key in used}

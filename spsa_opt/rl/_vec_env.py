@@ -7,8 +7,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
-from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import iterate
+from gymnasium.wrappers.vector import RecordEpisodeStatistics
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
@@ -57,7 +58,7 @@ class SB3VecEnv(VecEnv):
                 last, fresh = info["final_obs"], list(infos)
             else:
                 last = copy.deepcopy(list(iterate(self._envs.observation_space, obs)))
-                obs, info = self._envs.reset(options={"reset_mask": ended.copy()})
+                obs, info = _reset_some(self._envs, ended)
                 fresh = _by_copy(info, self.num_envs)
             for i in np.flatnonzero(ended):
                 own = fresh[i].pop("final_info", {}) if self._resets_itself else infos[i]
@@ -94,6 +95,20 @@ class SB3VecEnv(VecEnv):
         if not isinstance(inner := self._envs.unwrapped, SyncVectorEnv):
             raise NotImplementedError('only the copies of a vector env in mode "sync" can be reached one by one')
         return [inner.envs[i] for i in self._get_indices(indices)]
+
+
+def _reset_some(envs: VectorEnv, mask: np.ndarray) -> tuple[Any, dict[str, Any]]:
+    """`RecordEpisodeStatistics` may not see the mask, and would then forget the episodes that go on."""
+    counts, layer = [], envs
+    while isinstance(layer, VectorWrapper):
+        if isinstance(layer, RecordEpisodeStatistics):
+            names = "episode_returns", "episode_lengths", "episode_start_times"
+            counts += [(layer, name, getattr(layer, name)[~mask]) for name in names]
+        layer = layer.env
+    outcome = envs.reset(options={"reset_mask": mask.copy()})
+    for layer, name, kept in counts:
+        getattr(layer, name)[~mask] = kept
+    return outcome
 
 
 def _by_copy(info: Mapping[str, Any], copies: int) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """Envs that cannot be copied, and envs from a module beside the user."""
 
+import sys
 import threading
 
 import gymnasium as gym
@@ -61,3 +62,25 @@ def test_a_module_beside_the_experiment_file_is_found_by_workers(tmp_path):
     (tmp_path / "mine.toml").write_text("budget = 400\nseeds = 2\n[[systems]]\nenv = 'my_env:MyEnv-v0'\n")
     printed = run(*SPSA, "compare", tmp_path / "mine.toml", "--methods=auto", "--workers=2").stdout
     assert "lowest cost of all is auto's, -5." in printed
+
+
+class Awkward(Countdown):
+    def baselines(self):
+        return {"quitter": lambda _: sys.exit(0), "idle": lambda _: np.zeros(1, np.float32)}
+
+    def behaviour(self, obs, actions):
+        raise KeyError("no such picture")
+
+
+def test_sys_exit_fails_one_run_and_a_bad_picture_none(tmp_path):
+    found = compare(Awkward, "baselines", workers=1, out=tmp_path, **SMALL)
+    assert [run.get("error") for run in found.runs] == ["SystemExit: 0", None]
+    assert "no such picture" in (tmp_path / "report.html").read_text()
+    with pytest.raises(ValueError, match=r"called sys.exit\(0\)"):
+        compare(lambda: sys.exit(0), **SMALL)
+
+
+@pytest.mark.parametrize(("algorithm", "budget"), [("ARS", 300), ("PPO", 1)])
+def test_a_budget_too_small_for_rl_is_refused(algorithm, budget):
+    with pytest.raises(ValueError, match="does not pay for one"):
+        compare(Countdown, algorithm, budget=budget)

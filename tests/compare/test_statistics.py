@@ -89,6 +89,12 @@ def test_intervals_cover_the_truth(seeds, noise):
     assert 0.95 - 3 * np.sqrt(0.95 * 0.05 / 3000) < covered < 0.99
 
 
+def test_five_lognormal_seeds_are_covered_nine_times_in_ten():
+    samples = np.random.default_rng(0).lognormal(size=(3000, 5, 1)).repeat(2, axis=2)
+    low, high = np.transpose([statistics.mean_interval(sample) for sample in samples])
+    assert np.mean((low < np.exp(0.5)) & (np.exp(0.5) < high)) == pytest.approx(0.9, abs=0.025)
+
+
 def test_seeds_that_could_hide_one_failure_in_five_are_said_to():
     row = {"method": "auto", "kind": "spsa"}
     assert "up to 45% of runs" in notes([row | {"runs": 5}])[0]

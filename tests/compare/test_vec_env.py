@@ -61,3 +61,16 @@ def test_a_changed_vector_env_is_not_replaced_in_silence():
     envs.gravity = 1.6
     with pytest.raises(ValueError, match='vectorization_mode="sync"'):
         rl.SB3VecEnv(envs)
+
+
+def test_episode_statistics_outlast_the_reset_of_another_copy():
+    ours = rl.SB3VecEnv(gym.wrappers.vector.RecordEpisodeStatistics(gym.make_vec("CartPole-v1", 3, "sync")))
+    ours.seed(0)
+    ours.reset()
+    lengths, pairs = np.zeros(3), []
+    for actions in np.random.default_rng(0).integers(2, size=(100, 3)):
+        _, _, ended, infos = ours.step(actions)
+        lengths += 1
+        pairs += [(infos[i]["episode"]["l"], lengths[i]) for i in np.flatnonzero(ended)]
+        lengths[ended] = 0
+    assert len(pairs) > 5 and all(told == counted for told, counted in pairs)
