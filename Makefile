@@ -13,7 +13,8 @@ test: .venv/.has-all
 test-oldest:
 	$(PYTHON) -m venv --clear out/oldest
 	($(PYTHON) tests/oldest.py; grep ^torch constraints.txt) > out/oldest/constraints.txt
-	out/oldest/bin/pip install -q -c out/oldest/constraints.txt -e ".[rl,sumo,video,cluster,dev]" ciw simpy
+	out/oldest/bin/pip install -q -c out/oldest/constraints.txt -e ".[rl,sumo,video,cluster,dev]" simpy tqdm
+	out/oldest/bin/pip install -q -c constraints.txt --no-deps ciw  # a peer for the tests, which asks for a newer NumPy
 	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=out/oldest/numba out/oldest/bin/pytest -q -n auto --dist loadfile
 
 docs: .venv/.has-all
