@@ -40,10 +40,10 @@ def test_a_curved_valley_in_few_calls():
 
 
 def test_teeth_on_a_bowl_are_followed_to_their_edges():
-    def saw(x):  # a smoothed search would end at a mean height of 0.5 a tooth
-        return bowl(x) + 0.05 * (8 * x % 1).sum()
+    def saw(x):  # 1.6 at the bowl's centre if the teeth are smoothed, 0.72 in the corner, and 0.009 at best
+        return bowl(x) + 0.4 * (6 * x % 1).sum()
 
-    assert typical([(8 * minimize(saw, [0.8] * 6, unit_box(6), budget=600, seed=s).x % 1).mean() for s in (0, 1)]) < 0.2
+    assert typical([minimize(saw, [0.8] * 8, unit_box(8), budget=600, seed=seed).fun for seed in range(3)]) < 0.55
 
 
 @pytest.mark.parametrize(("size", "bounds"), [(3, None), (6, [(-10, 10)] * 6), (20, None)])
@@ -73,7 +73,8 @@ def test_a_restart_that_is_only_lucky_does_not_win():
         first, second = 10 * (x[0] - 0.15) ** 2, 0.02 + 10 * (x[0] - 0.85) ** 2
         return min(first, second) + rng.normal(0, 0.001 if first < second else 0.05)
 
-    assert minimize(wells, [0.2], unit_box(1), budget=3000, seed=0).x == pytest.approx([0.15], abs=0.01)
+    history = minimize(wells, [0.2], unit_box(1), budget=3000, seed=0).history
+    assert history["x"][history["nfev"] > 200] == pytest.approx(0.15, abs=0.01)
 
 
 SHOCKS = {
