@@ -201,3 +201,29 @@ def test_a_loss_on_one_example_at_a_time():
 
     found = [minimize(loss, best + 0.7, [(-3, 3)] * 3, budget=400, seed=seed).x for seed in range(5)]
     assert typical([((w - best) ** 2).sum() for w in found]) < 0.06  # from 1.47
+
+
+@pytest.mark.parametrize(("noise", "most"), [(0, 0.002), (0.05, 0.02)])
+def test_many_angles_without_bounds(noise, most):
+    def angles(x):
+        return (1 - np.cos(x - 1)).sum()
+
+    assert max(angles(minimize(noisy(angles, noise, s), [0] * 12, budget=200, seed=s).x) for s in range(3)) < most
+
+
+@pytest.mark.parametrize("size", [3, 20])
+def test_the_answer_stays_out_of_a_penalty_wall(size):
+    def walled(x):
+        return 1e6 if x.mean() > 0.5 else 1.5 - 3 * x.mean() + x.var()
+
+    start = np.linspace(0.1, 0.3, size)
+    for seed in range(5):
+        assert walled(minimize(noisy(walled, 0.002, seed), start, unit_box(size), budget=50 * size, seed=seed).x) < 0.6
+
+
+def test_a_wall_a_million_times_higher_than_the_floor():
+    def steep(x):
+        return (np.exp(x) - x - 1).sum()
+
+    found = [minimize(noisy(steep, 0.05, s), [3] * 4, [(-20, 20)] * 4, budget=400, seed=s).x for s in (0, 2, 8)]
+    assert max(map(steep, found)) < 0.08

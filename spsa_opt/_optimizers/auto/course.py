@@ -58,7 +58,10 @@ class Course(Search):
         """How far the true costs now asked for may lie from their median, beyond what the last ones suggest."""
         if self.doing == "descent":
             return self.descent.slack(self.spread)
-        return 10 * self.spread * (self.survey.remoteness if self.doing == "survey" else 1)
+        if self.doing == "survey":
+            return 10 * self.spread * self.survey.remoteness
+        gain = float(np.nan_to_num(abs(self.start_cost - self.race.level)))  # which one wild cost may have set
+        return 10 * self.spread + min(2 * gain, 300 * self.spread)
 
     def plan(self, rng: np.random.Generator, spent: int, budget: int, screen: Screen) -> tuple[np.ndarray, int]:
         size, survey = self.units.size, self.survey
@@ -68,6 +71,8 @@ class Course(Search):
         if self.surveying and survey.surface.swayed and spent < 0.4 * budget:
             # As with a loss on one example at a time. Symmetric pairs on many seeds do far better there.
             self.surveying = self.failures_seen = False
+        if self.surveying and survey.lost and budget - spent >= 20 + 10 * size:
+            self._begin_again(survey.haven, FIRST_WIDTH)
         if self.surveying and self._survey_is_over(spent, budget):
             self._hand_over()
         # A surface has weighed all that is known of the start, which the few seeds of a race would not add to.

@@ -71,13 +71,14 @@ class Auto(Search):
         course, own = self.course, len(costs) - len(self.lead)
         course.relative = self.relative
         if course.doing != self.screened:  # each stage has costs of its own size
+            self.screen.forget_scale(and_level=self.screened == "race")
             self.screened = course.doing
-            self.screen.forget_scale()
         wild = self.screen.wild(costs[:own], course.slack, course.spread) if course.screened else None
         if wild is None:
             ended = course.learn(costs[:own])
-        elif course.doing == "race":  # where a failure would count against the answer
-            ended, wild = course.learn(costs[:own, ~wild.any(axis=0)]), None
+        elif course.doing == "race":  # where a failure counts against the answer, and only a high cost should
+            low = (wild & (costs[:own] < self.screen.level)).any(axis=0)
+            ended, wild = course.learn(np.where(wild, np.nan, costs[:own])[:, ~low]), None
         else:
             ended = course.learn(np.where(wild, np.nan, costs[:own]))
         if len(self.lead):

@@ -10,11 +10,12 @@ REMEMBERED = 300
 
 
 class Hazards(Stateful):
-    saved = ("z", "failed", "clustered")
+    saved = ("z", "failed", "clustered", "mostly")
 
     def __init__(self, size: int) -> None:
         self.z, self.failed = np.zeros((0, size)), np.zeros(0, np.bool_)
         self.clustered = False
+        self.mostly = 0  # rounds in a row in which most calls failed
 
     def add(self, z: np.ndarray, failed: np.ndarray) -> None:
         self.z, self.failed = np.vstack([self.z, z])[-REMEMBERED:], np.append(self.failed, failed)[-REMEMBERED:]
@@ -23,7 +24,10 @@ class Hazards(Stateful):
             # By chance, a failure's nearest neighbour has failed as often as any other point.
             nearest = np.argsort(_distances(self.z[self.failed], self.z), axis=1, kind="stable")[:, :2]
             alike = int(self.failed[nearest].all(axis=1).sum())
-            self.clustered = alike - rate * count > 2 * math.sqrt(2 * count * rate * (1 - rate))
+            errors = 0.5 if self.clustered else 2
+            self.clustered = alike - rate * count > errors * math.sqrt(2 * count * rate * (1 - rate))
+        self.mostly = (self.mostly + 1) * bool(failed.mean() > 0.5)
+        self.clustered |= self.mostly > 1
 
     def beside(self, z: np.ndarray) -> bool:
         """Whether the nearest call to z failed."""

@@ -17,6 +17,7 @@ FIRST_WEIGHTS = np.array([*SHAPES.values(), 0.1, 0.003, 0.003, 0.003, 0.01, 0.00
 OFFSET, NOISE, GROWING, MISFIT = len(SHAPES), -3, -2, -1
 STEPS = OFFSET - 1
 SWAY, SMOOTHLY = 0.2, 8.0  # times the mean landscape's variance, and times the noise
+OVERWHELMED = 0.6
 CONSTANT = 10.0  # the variance of the mean cost
 JAGGED, SLIGHT = 200.0, 0.03  # times the variance of a sample; and a scatter too small to matter
 PASSES = 2
@@ -90,6 +91,11 @@ class Surface(Stateful):
                 used = weights * np.append(pulls @ alpha, diagonals @ alpha**2)
                 allowed = weights * np.append(parts @ (root.T @ root).ravel(), diagonals @ precision)
                 self.weights = weights * np.clip((used + OPENNESS) / np.maximum(allowed, 1e-9), 0.05, 10)
+
+    @property
+    def overwhelmed(self) -> bool:
+        """Whether its error at a point is about as great as the point's height."""
+        return bool(self.weights[GROWING] + self.weights[MISFIT] > OVERWHELMED)
 
     @property
     def seeds_matter(self) -> bool:

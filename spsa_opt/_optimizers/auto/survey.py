@@ -24,7 +24,7 @@ CLOSE, EARLY_CHECKS, CHECKS = 0.15, 0.4, 0.15
 SHAPE_RATE = 0.3
 SOLVED, SETTLED = 3e-7, 3e-3  # regrets, in the probes' units
 MOST_ROUNDS = 36  # where there is no noise to average, and more rounds still do better than a descent
-FAR = 30  # ranges from the start, beyond which a descent travels better
+FAR = 1.5  # ranges from the start, beyond which a descent travels better
 
 
 class Survey(Search):
@@ -85,8 +85,12 @@ class Survey(Search):
     def exhausted(self) -> bool:
         schedule = self.schedule
         rounds = MOST_ROUNDS if self.surface.stepped or (schedule.exact and self.units.size < 6) else ROUNDS
-        lost = self.blanks >= len(PLATEAU_WIDTHS) or np.abs(self.answer).max() > FAR
-        return bool(self.regret < SOLVED or schedule.rounds >= rounds or lost)
+        return self.regret < SOLVED or schedule.rounds >= rounds or self.blanks >= len(PLATEAU_WIDTHS)
+
+    @property
+    def lost(self) -> bool:
+        """Whether the optimum is too far off, or the walls too steep, for a surface to be of use."""
+        return bool(np.abs(self.answer).max() > FAR or (self.schedule.rounds >= 4 and self.surface.overwhelmed))
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         units, rounds, samples = self.units, self.schedule.rounds, 1
@@ -152,26 +156,31 @@ class Survey(Search):
         if good.all() and not np.ptp(y) and self.floor >= y[0] - 1e-3 * probes.unit:  # a plateau leads nowhere
             self.answer = answer
         step = float(np.linalg.norm(self.answer - answer))
-        measured = float(np.linalg.norm(probes.z - self.answer, axis=1).min()) < step / 4
-        leap = step > max(2 * self.step, self.width * math.sqrt(len(answer))) and not measured
-        self.shown, self.step = answer if leap else self.answer, step
+        if step > max(2 * self.step, self.width * math.sqrt(len(answer))):
+            self.step *= 2
+        else:
+            self.shown, self.step = self.answer, step
+        if self.hazards.clustered:  # beside a region that fails, only a point that has been measured will do
+            self.shown = answer if (self.asked[good] == answer).all(axis=1).any() else self.haven
         return True
 
     def _fit(self, latest: int) -> None:
         probes, units, surface, hazards = self.probes, self.units, self.surface, self.hazards
         shape = self.shape if self.shape.size else np.eye(units.size)
         surface.fit(probes, self.answer, shape)
-        best = probes.z[np.argsort(probes.height, kind="stable")[:6]]
+        belied = (probes.doubt > 0) & (probes.y > np.median(probes.y))  # low only in the fit
+        best = probes.z[np.lexsort((probes.height, belied))[:6]]
         self.haven = best[0]
         anchor = self.answer if hazards.safe(np.array([self.haven, self.answer]), 1.0)[1] else self.haven
         self.answer, hessian = design.descend(surface, units, np.vstack([anchor, best]), self.stride, hazards)
-        self.stride = min(max(self.stride, 2 * float(np.linalg.norm(self.answer - anchor))), self.reach)
+        self.stride = min(
+            max(0.7 * self.stride, self.reach / 10, 2 * float(np.linalg.norm(self.answer - anchor))), self.reach
+        )
         if not probes.levelled:
             self.floor = probes.zero + probes.unit * surface.cost(self.answer)
         shape = np.linalg.cholesky((1 - SHAPE_RATE) * shape @ shape.T + SHAPE_RATE * design.contours(hessian))
         self.shape = shape / np.exp(np.log(shape.diagonal()).mean())
         distances = np.linalg.norm(probes.z[-3 * latest :] - self.answer, axis=1)
         self.width = min(FIRST_WIDTH, max(1e-6, float(np.median(distances)) / math.sqrt(units.size) / 2))
-        # Without bounds, the reach grows with the distance travelled.
-        most = MOST_REACH * units.size**0.25 * (1 + float(np.linalg.norm(self.answer * ~units.bounded)))
+        most = MOST_REACH * units.size**0.25
         self.reach = min(most, max(REACH * float(np.quantile(distances, 0.8)), 0.7 * self.reach))
