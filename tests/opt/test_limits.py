@@ -18,8 +18,8 @@ def total(x, seed):
     return {"cost": bowl(x) + noise[0], "sum": x.sum() + noise[1]}
 
 
-@pytest.mark.parametrize(("money", "goods", "x0"), [(1, 1, 150), (1e6, 1e-6, 0)])
-def test_least_stock_with_a_limit_on_shortage(money, goods, x0):
+@pytest.mark.parametrize(("money", "goods", "x0", "top"), [(1, 1, 500, 2000), (1e6, 1e-6, 0, 200)])
+def test_least_stock_with_a_limit_on_shortage(money, goods, x0, top):
     prices, demand = np.array([1, 3]), stats.norm([50, 80], [10, 15])
 
     def f(x, seed):
@@ -31,7 +31,7 @@ def test_least_stock_with_a_limit_on_shortage(money, goods, x0):
 
     # At the optimum, each item's chance of running out is in proportion to its price.
     best = demand.isf(prices * optimize.brentq(lambda k: shortage(demand.isf(k * prices)) - 1, 1e-4, 0.3))
-    result = minimize(f, [x0] * 2, [(0, 200)] * 2, limits={"short": (None, goods)}, budget=4000, seed=0)
+    result = minimize(f, [x0] * 2, [(0, top)] * 2, limits={"short": (None, goods)}, budget=4000, seed=0)
     assert prices @ result.x < 1.01 * prices @ best and shortage(result.x) < 1.05
     low, high = result.limits["short"].interval
     assert result.success and result.feasible and "the limit held" in result.message

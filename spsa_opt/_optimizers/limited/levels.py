@@ -10,15 +10,18 @@ CALM = 0.2  # the share of a multiplier by which noise in a level may move it
 LEAST_TRUST, MEMORY = 0.05, 0.05
 FAR = 0.01  # of a range
 STEPPED = 0.3  # an output that is level across the probes this often moves in steps
-STEP_WIDTH, WIDEST = 0.2, 0.35  # of the distance over which it changes by its noise; of a range
+QUIET = 200  # samples, after which a level output is taken to be far within its limit
+STEP_WIDTH = 0.2  # of the distance over which it changes by its noise
+WIDE, WIDEST = 0.04, 0.35  # of a range: with a haven known, and without
 
 
 class Levels(Stateful):
-    saved = ("values", "variance", "surprise", "extremes", "flatness", "haven")
+    saved = ("values", "variance", "surprise", "extremes", "flatness", "quiet", "haven")
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
         self.values, self.variance, self.surprise, self.flatness = np.zeros((4, len(limits.names)))
+        self.quiet = np.full(len(limits.names), float(QUIET))  # samples since all the probes were beyond the limit
         self.extremes = np.outer([np.inf, -np.inf], np.ones(len(limits.names)))  # of all measurements
         self.haven: np.ndarray | None = None  # the last centre that was within the limits, or nearly
 
@@ -40,10 +43,11 @@ class Levels(Stateful):
         self.values = expected + np.maximum(trust, max(LEAST_TRUST, 1 / (1 + age / 3))) * surprise
         self.surprise = surprise
 
-    def stuck(self, means: np.ndarray) -> bool:
+    def stuck(self, means: np.ndarray, samples: int) -> bool:
         """Whether an output is beyond its limit with no slope to follow, as a chance of 1 is."""
         flat = (means == means[0]).all(axis=0)
         self.flatness = self.flatness + 2 * MEMORY * (flat - self.flatness)
+        self.quiet = np.where(self.limits.excess(means).all(axis=0), 0, self.quiet + samples)
         return bool((flat & (self.limits.excess(means[0]) != 0) & (self.limits.excess(self.values) != 0)).any())
 
     def depths(self, steepness: np.ndarray) -> np.ndarray:
@@ -58,8 +62,9 @@ class Levels(Stateful):
         """A count or an indicator shows its slope only when a step falls between two probes. A search that sees no
         noise narrows them until none does."""
         excess = np.abs(self.limits.excess(self.values))
-        stepped = (self.flatness > STEPPED) & (binding | (excess > 0))
+        stepped = (self.flatness > STEPPED) & (self.quiet < QUIET) & (binding | (excess > 0))
         if not stepped.any():
             return 0.0
         wanted = STEP_WIDTH * (np.sqrt(self.variance) + excess)[stepped]
-        return float((wanted / np.maximum(steepness[stepped], wanted / WIDEST + TINY)).max())
+        widest = WIDEST if self.haven is None else WIDE
+        return float((wanted / np.maximum(steepness[stepped], wanted / widest + TINY)).max())

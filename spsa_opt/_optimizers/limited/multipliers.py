@@ -34,9 +34,11 @@ class Multipliers(Stateful):
         gains = max(0.0, model.bends[0]) * np.where(near, gap, 0) <= 2 * price * steepness**2
         return near & gains & (price * steepness > 0.05 * model.steepness[0])
 
-    def penalties(self, points: np.ndarray, outputs: np.ndarray, centred: bool, seeds: np.ndarray | None) -> np.ndarray:
+    def penalties(
+        self, points: np.ndarray, outputs: np.ndarray, centred: bool, seeds: np.ndarray | None, repeats: int
+    ) -> np.ndarray:
         """To add to the costs, points × samples. If `centred`, the last point is at the centre of the others.
-        `seeds` numbers each point's seed, if they do not all share one."""
+        `seeds` numbers each point's seed, if they do not all share one. A sample is a mean of `repeats` calls."""
         model, known = self.model, ~np.isnan(outputs[..., 0])
         alive = known.any(axis=1)
         if not alive.any():
@@ -56,7 +58,7 @@ class Multipliers(Stateful):
         self.levels.visit(centre, model.steepness[1:])
         self._catch_up(depths)
         prices = self._prices(stiffness, unit, share)
-        if len(means) > 1 and self.levels.stuck(means[:, 1:]) and haven is None:
+        if len(means) > 1 and self.levels.stuck(means[:, 1:], repeats) and haven is None:
             return -outputs[..., 0]  # all is flat to the search, which then looks farther afield
         modelled = np.square((points - centre) @ slopes) @ (stiffness * (prices != 0)) / 2
         if haven is not None and (depth := float(np.abs(depths).max())) > 1:

@@ -140,7 +140,9 @@ class Limited(Search):
                 shared = known[known.any(axis=1)].all(axis=0)
                 costs = costs[:, shared if shared.any() else [0]].mean(axis=1, keepdims=True)
             scaled = self.box.encode(self.points) / self.settling.unit
-            lagrangian = costs[..., 0] + self.multipliers.penalties(scaled, costs, self.centred, self.seed_rounds)
+            lagrangian = costs[..., 0] + self.multipliers.penalties(
+                scaled, costs, self.centred, self.seed_rounds, int(self.repeats)
+            )
             own = len(self.points) - self.centred
             lagrangian = lagrangian[:own]
             if (

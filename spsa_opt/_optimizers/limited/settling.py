@@ -99,6 +99,11 @@ class Settling(Stateful):
         slopes, headings = model.slopes[:, 1:][:, moving], model.headings[:, 1:][:, moving]
         sizes = model.steepness[1:][moving] + TINY
         slopes, headings, error = slopes / sizes, headings / sizes, error[moving] / sizes
+        # A heading that runs nearly along the limit is turned towards the slope, or its errors would be magnified.
+        inner = slopes * ((self.points[-1] > box.low) & (self.points[-1] < box.high))[:, None]
+        lengths = np.linalg.norm([headings, inner], axis=1) + 1e-100
+        cosines = (headings * inner).sum(axis=0) / lengths.prod(axis=0)
+        headings = headings + (1 - cosines) * lengths[0] / lengths[1] * inner
         response = np.abs(slopes * headings).sum(axis=1)
         free = ~box.integer if response[~box.integer].sum() > 0.1 * response.sum() else np.ones(box.size, np.bool_)
         for _ in range(2):

@@ -8,6 +8,7 @@ from ..._state import Stateful
 
 TINY = 1e-300
 DOUBT = 1.0
+LOCAL = 0.02  # of a range: a move that is no reason to forget, however narrow the probes
 RIDGE = 0.05  # of a probe's mean squared length
 MEMORY, LEAST_RATE = 0.15, 0.02  # estimates remember this share of the iterations so far
 UNEXPLAINED = 0.1  # the share of raw variation that counts as slope, so that a slope is never quite zero
@@ -48,7 +49,7 @@ class Slopes(Stateful):
         probes = slice(None, -1 if centred and len(points) > 1 else None)
         centre, level = points[probes].mean(axis=0), values[probes].mean(axis=0)
         moved, self.centre = float(np.square(centre - self.centre).mean()), centre
-        rate = max(rate, moved / (moved + self.radius**2 + TINY))  # what was learnt elsewhere is stale
+        rate = max(rate, moved / (moved + max(self.radius, LOCAL) ** 2))  # what was learnt elsewhere is stale
         self._fit(points - points.mean(axis=0), values - values.mean(axis=0), rate)
         if centred and len(points) > 2 and self.radius:
             self._gauge(level - values[-1] + (points[-1] - self.centre) @ self.slopes, rate)
