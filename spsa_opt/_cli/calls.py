@@ -56,6 +56,7 @@ class Calls:
                 self.finished.setdefault(tuple(row[1:first]), []).append([float(each) for each in row[first:last]])
 
     def __call__(self, params: Mapping[str, float], seed: int) -> dict[str, float] | None:
+        params = self.program.rounded(params)
         key = (str(seed), *map(str, params.values()))
         with self.lock:
             outputs = self.finished[key].pop(0) if self.finished.get(key) else None

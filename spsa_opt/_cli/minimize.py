@@ -88,8 +88,8 @@ def _run(problem: Problem, out: Path, label: str) -> Result:
             raise
         finally:
             program.stop.set()
-    if program.after_a_comma:
-        result.message += f"; the cost is what follows the comma in {program.after_a_comma!r}: print plain numbers"
+    result.message = "; ".join([result.message, *sorted(program.warnings.values())])
+    result.params = program.rounded(result.params)
     return result
 
 

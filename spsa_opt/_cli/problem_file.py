@@ -65,6 +65,7 @@ def _problem(top: dict[str, Any], path: Path) -> Problem:
     program = Program(
         _command(top["command"]), box.names, limits.names if limits else (), path.parent.resolve(), timeout
     )
+    _require_fine_formats(program, box)
     return Problem(
         program,
         box,
@@ -77,6 +78,16 @@ def _problem(top: dict[str, Any], path: Path) -> Problem:
         workers=count("workers", top.get("workers", 1), 1, MAX_WORKERS),
         options=_table(top.get("options", {}), "[options]") | ({"batch": top["batch"]} if "batch" in top else {}),
     )
+
+
+def _require_fine_formats(program: Program, box: Box) -> None:
+    lows, highs = (program.rounded(dict(zip(box.names, ends.tolist(), strict=True))) for ends in (box.low, box.high))
+    for name, low, high in zip(box.names, box.low, box.high, strict=True):
+        if (lows[name] < low and low != np.finfo(float).tiny) or highs[name] > high:
+            raise ValueError(
+                f"the format of {{{name}}} rounds its bounds ({low:g}, {high:g}) to ({lows[name]:g}, {highs[name]:g}); "
+                "give it more digits"
+            )
 
 
 def _table(table: object, what: str, known: Iterable[str] | None = None) -> dict[str, Any]:

@@ -15,7 +15,8 @@ from .._checks import count
 from .._parameters.layout import Named
 from .._parameters.outputs import Outcome, read_outcome
 from .core import Core
-from .limited.search import Limited, LimitScore
+from .limited.evidence import LimitScore
+from .limited.search import Limited
 
 
 class Optimizer:
@@ -23,6 +24,7 @@ class Optimizer:
 
     def __init__(self, core: Core) -> None:
         self._core = core
+        self._knows_pairs = False  # else a short list is more likely costs with the failed ones left out
 
     @property
     def x(self) -> np.ndarray:
@@ -82,6 +84,10 @@ class Optimizer:
     @property
     def pairs(self) -> np.ndarray:
         """The points of the present `ask` that are compared, as rows (i, j) of indices. No point is in two pairs."""
+        self._knows_pairs = True
+        return self._pairs()
+
+    def _pairs(self) -> np.ndarray:
         points, samples = self._core.request()
         firsts = len(points) * np.arange(0 if self.done else samples)
         return (firsts[:, None, None] + self._core.search.pairs).reshape(-1, 2)
@@ -115,17 +121,18 @@ class Optimizer:
             raise ValueError(f"{reason} each point's own value; differences suit 'auto' and 'SPSA', without limits")
         given = differences if values is None else values
         numbers, wanted = self._read(given), len(core.points) * core.samples
+        takes_differences = core.search.takes_differences and (values is None or self._knows_pairs or core.relative)
         if values is not None and len(numbers) == wanted:
             costs = numbers.reshape(core.samples, len(core.points), *numbers.shape[1:]).swapaxes(0, 1)
             if core.relative:  # the search has been learning from differences, and goes on so
                 core.absorb_differences(costs[core.search.pairs[:, 0]] - costs[core.search.pairs[:, 1]])
             else:
                 core.absorb(costs)
-        elif core.search.takes_differences and len(numbers) == len(self.pairs):
+        elif takes_differences and len(numbers) == len(self._pairs()):
             core.absorb_differences(numbers.reshape(core.samples, -1).T)
         else:
-            forms = [f"{wanted} costs, one for each point asked"] * (values is not None)
-            forms += [f"{len(self.pairs)} differences, one for each of opt.pairs"] * core.search.takes_differences
+            forms = [f"{wanted} costs, one for each point asked (None if it failed)"] * (values is not None)
+            forms += [f"{len(self._pairs())} differences, one for each of opt.pairs"] * takes_differences
             raise ValueError(f"tell() needs {', or '.join(forms)}, got {len(numbers)}: {reprlib.repr(given)}")
 
     def _read(self, given: Any) -> np.ndarray:

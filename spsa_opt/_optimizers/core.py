@@ -141,6 +141,10 @@ class Core(Stateful):
         if failed and self.nfev >= PATIENCE_FOR_FAILURES:
             self.require_a_finite_cost()
 
+    def may_stop(self, stalled: bool) -> bool:
+        """Whether a run should end now, given whether x has stopped moving."""
+        return self.search.may_stop(stalled, self.nfev, self.budget) if isinstance(self.search, Limited) else stalled
+
     def require_a_finite_cost(self) -> None:
         if self.skipped == self.nfev > 0:
             raise ValueError(

@@ -45,7 +45,9 @@ def build_search(
     parameters = inspect.signature(BUILDERS[method]).parameters
     known = {p.name: p.default for p in parameters.values() if p.kind is p.KEYWORD_ONLY and p.name not in table.FIXED}
     options = dict(options)
-    if (batch := options.pop("batch", None)) is not None:
+    if (batch := options.pop("batch", None)) is not None and count("batch", batch) == 1:
+        batch = None  # one worker is kept busy by any iteration
+    if batch is not None:
         batch = count("batch", batch, 2 if limits is None else 3, max(3, min(MAX_BATCH, MAX_ASKED // box.size)))
         options |= _batch_option(method, known, batch, limits is not None, options)
     for key, value in options.items():

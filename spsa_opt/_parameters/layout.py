@@ -74,7 +74,7 @@ class Layout:
             raise ValueError(f"{argument} repeats an entry: {reprlib.repr(entries)}; write a mask with True and False")
         mask = np.zeros(self.size, np.bool_)
         for entry in entries:
-            if isinstance(entry, int | np.integer) and entry not in self.parts and 0 <= entry < self.size:
+            if isinstance(entry, int | np.integer) and entry not in self.parts and -self.size <= entry < self.size:
                 mask[entry] = True
             else:
                 mask[self.part(entry, argument).place] = True  # type: ignore[arg-type]

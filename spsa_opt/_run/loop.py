@@ -57,7 +57,11 @@ class Loop(Stateful):
             self.optimizer.require_a_finite_cost()
             if not self.optimizer.nfev and status == SPENT:
                 method = self.optimizer.label["method"]
-                raise ValueError(f"a budget of {self.budget:,} does not pay for one iteration of {method}; raise it")
+                batch = self.optimizer.label.get("options", {}).get("batch")
+                more = f" with batch={batch}, beside the final measurement" if batch else ""
+                raise ValueError(
+                    f"a budget of {self.budget:,} does not pay for one iteration of {method}{more}; raise it"
+                )
             costs = self._final(status)
             result = self._result(status)
             judge(result, self.optimizer, self.measurer, self.budget, status == SPENT, costs)
@@ -108,7 +112,7 @@ class Loop(Stateful):
 
     def _watch(self, iterated: bool, began: float) -> int | None:
         controls = self.controls
-        stalled = controls.patience is not None and self._still_for() >= controls.patience
+        stalled = controls.patience is not None and self.optimizer.may_stop(self._still_for() >= controls.patience)
         self.resumable = self.measurer.spent
         if controls.callback is not None and iterated and self._callback_stops(controls.callback):
             return CALLBACK

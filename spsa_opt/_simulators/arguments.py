@@ -4,18 +4,26 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import io
+import logging
 import numbers
 import os
+import random
+import subprocess
+import tempfile
+import threading
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Set
+from concurrent.futures import Executor
 
 import numpy as np
 
-# Their objects differ from one process to the next, and are no part of a problem.
+# These differ from one process to the next, and are no part of a problem.
 MACHINERY = (
-    *("_io", "io", "tempfile", "logging", "threading", "_thread", "multiprocessing", "concurrent", "asyncio"),
-    *("queue", "socket", "subprocess", "random", "itertools", "distributed", "tqdm", "rich", "weakref"),
+    *(logging.Logger, logging.LoggerAdapter, logging.Handler, threading.Thread, subprocess.Popen, io.IOBase),
+    *(tempfile.TemporaryDirectory, random.Random, np.random.Generator, np.random.RandomState, Iterator, Executor),
 )
+MACHINERY_METHODS = ("fileno", "acquire", "is_set", "put_nowait", "apply_async")  # of files, locks, queues and pools
 
 
 def digest(value: object) -> str:
@@ -46,8 +54,7 @@ def _leaf(value: object) -> str | None:
         return repr(os.fspath(value))
     if inspect.ismodule(value) or inspect.isclass(value):
         return value.__name__
-    module = str(type(value).__module__)
-    if module.partition(".")[0] in MACHINERY or module.startswith("numpy.random"):
+    if isinstance(value, MACHINERY) or any(callable(getattr(type(value), name, None)) for name in MACHINERY_METHODS):
         return type(value).__qualname__
     if isinstance(value, np.ndarray) and value.dtype.kind not in "OT":
         return f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"

@@ -18,7 +18,8 @@ PLACEHOLDER = re.compile(
     rf"\{{\{{(?P<literal>{NAME})\}}\}}|(?<!\$)\{{(?P<name>{NAME})(?::(?P<form>[\d.]{{0,5}}[defg]))?\}}"
 )
 NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|(?:nan|inf(?:inity)?)\b)"
-STANDALONE = re.compile(rf"(?<![\w.])(?<!\w\.){NUMBER}", re.IGNORECASE)  # not the 2 of x2
+STANDALONE = re.compile(rf"(?<![\w.])(?<!\w\.)(?P<number>{NUMBER})", re.IGNORECASE)  # not the 2 of x2
+COST_LABEL = re.compile(r"(?<![\w.-])cost[\"']?[ \t]*[=:][ \t]*", re.IGNORECASE)
 COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
@@ -37,8 +38,11 @@ class Program:
     ) -> None:
         self.command, self.outputs, self.folder, self.timeout = list(command), outputs, folder, timeout
         self.stop = threading.Event()  # set it to kill the calls that are running
-        self.after_a_comma = ""  # a cost that may have been cut at a decimal comma or a thousands separator
-        used = {match["name"] for argument in command for match in PLACEHOLDER.finditer(argument)} - {None}
+        self.warnings: dict[str, str] = {}  # of what may have been misread, by kind
+        self.forms: dict[str, set[str]] = {}  # by placeholder
+        for match in (match for argument in command for match in PLACEHOLDER.finditer(argument) if match["name"]):
+            self.forms.setdefault(match["name"], set()).add(match["form"] or "")
+        used = set(self.forms)
         for name in sorted(used - {*names, "seed"}):
             raise ValueError(
                 f"{unknown('placeholder', name, [*names, 'seed'])} (to pass the text itself, write {{{{{name}}}}})"
@@ -47,12 +51,19 @@ class Program:
             if name not in used:
                 raise ValueError(f"the command never gets the parameter {name}; put {{{name}}} in one of its arguments")
 
+    def rounded(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The values as the program gets them. One that it gets in several forms stays as it is."""
+        found = dict(values)
+        for name, forms in self.forms.items():
+            if name in found and len(forms) == 1 and isinstance(found[name], float) and math.isfinite(found[name]):
+                found[name] = float(_formatted(found[name], *forms))
+        return found
+
     def filled(self, values: Mapping[str, float]) -> list[str]:
         def text(match: re.Match[str]) -> str:
             if match["literal"]:
                 return f"{{{match['literal']}}}"
-            value, form = values[match["name"]], match["form"] or ""
-            return format(round(value) if form.endswith("d") else value, form)
+            return _formatted(values[match["name"]], match["form"] or "")
 
         return [PLACEHOLDER.sub(text, argument) for argument in self.command]
 
@@ -76,21 +87,38 @@ class Program:
         return "; check its #! line, and that its lines do not end as on Windows, or put its interpreter first"
 
     def _read(self, stdout: str) -> tuple[list[float], str]:
-        text = COLOUR.sub("", stdout).replace("−", "-")
-        labelled = []
+        text = rest = COLOUR.sub("", stdout).replace("−", "-")
+        taken = []
         for name in self.outputs:
-            pattern = re.compile(rf"(?<![\w.-]){re.escape(name)}[\"']?[ \t]*[=: \t][ \t]*((?i:{NUMBER}))")
-            if not (found := pattern.findall(text)):
+            if not (found := list(_labelled(name).finditer(text))):
                 return [], f"printed no {name}=NUMBER"
-            labelled.append(_number(found[-1]))
-            text = pattern.sub(" ", text)  # so that the cost may come before it
-        numbers = list(STANDALONE.finditer(text))
-        if not numbers:
+            taken.append(found[-1])
+            rest = _labelled(name).sub(lambda match: " " * len(match[0]), rest)  # so that the cost may come before it
+        if not (numbers := list(STANDALONE.finditer(rest))):
             return [], "printed no number"
-        if cut := re.search(r"\d+,$", text[max(0, numbers[-1].start() - 20) : numbers[-1].start()]):
-            self.after_a_comma = cut[0] + numbers[-1][0]
-        outputs = [_number(numbers[-1][0]), *labelled]
+        cost, labels = numbers[-1], list(COST_LABEL.finditer(text))
+        if labels and self.outputs:
+            if (labelled := STANDALONE.match(text, labels[-1].end())) is None:
+                return [], "printed no cost=NUMBER"
+            cost = labelled
+        elif labels and labels[-1].end() != cost.start():
+            self.warnings["label"] = "the cost is the last number printed, which is not the one labelled cost"
+        for match in (cost, *taken):
+            start, end = match.span("number")
+            if re.fullmatch(r"\d,", text[max(0, start - 2) : start]) or re.match(r",\d", text[end : end + 2]):
+                self.warnings["comma"] = (
+                    "a number was cut at a comma: print a decimal point and no thousands separators"
+                )
+        outputs = [_number(match["number"]) for match in (cost, *taken)]
         return (outputs, "") if all(map(math.isfinite, outputs)) else ([], "printed NaN or infinity")
+
+
+def _formatted(value: float, form: str) -> str:
+    return format(round(value) if form.endswith("d") else value, form)
+
+
+def _labelled(name: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![\w.-]){re.escape(name)}[\"']?[ \t]*[=: \t][ \t]*(?P<number>(?i:{NUMBER}))")
 
 
 def _number(text: str) -> float:

@@ -96,6 +96,25 @@ def test_one_trial_a_call():
     assert 1 - stats.norm(100, [10, 20]).cdf(x).prod() < 0.1 + 3 * error and x @ [1, 2] < 1.04 * 376.2
 
 
+@pytest.mark.parametrize(("budget", "seed"), [(100, 0), (100, 1), (400, 0)])
+def test_a_rare_event_is_not_vouched_for_on_few_trials(budget, seed):
+    def f(x, seed):
+        return {"cost": x[0], "p": np.random.default_rng(seed).exponential(10) > x[0]}
+
+    result = minimize(f, [60], [(1, 100)], limits={"p": (None, 0.01)}, budget=budget, seed=seed)
+    found = result.limits["p"]
+    exact = stats.binomtest(int(found.costs.sum()), len(found.costs)).proportion_ci()
+    assert found.interval == pytest.approx(tuple(exact)) and not (result.success or found.held)
+
+
+def test_a_run_that_stalls_is_settled_first():
+    def f(x):
+        return {"cost": x @ x, "sum": x.sum()}
+
+    result = minimize(f, limits={"sum": (1, None)}, tol=1e-3, **UNIT)
+    assert result.success and "stopped moving" in result.message and result.nfev < 1000 and 1 <= result.x.sum() < 1.001
+
+
 @pytest.mark.parametrize("x0", [2, 40])
 def test_the_fewest_servers(x0):
     def f(x, seed):

@@ -33,6 +33,7 @@ def test_a_shaped_start():
         [(None, high) for high in TARGET.flat],
         np.stack([-TARGET, TARGET], axis=-1),
         (-TARGET, TARGET),
+        (-1, TARGET.tolist()),
     ],
 )
 @pytest.mark.parametrize("named", [False, True])
@@ -94,7 +95,9 @@ def test_wide_bounds_earn_a_hint():
         ({"x0": {"w": {"a": 1}}}, r"x0\['w'\] must be"),
         ({"x0": {"w": [0, 0, 0]}, "bounds": {"w": [(0, 1)] * 2}}, r"shape \(3,\)"),
         ({"x0": np.broadcast_to(0.0, (10**6, 10**6))}, "over the limit"),
-        ({"x0": [0], "batch": 1}, "batch must be"),
+        ({"x0": [0], "batch": 0}, "batch must be"),
+        ({"x0": [0], "batch": 32, "budget": 33}, "with batch=32"),
+        ({"x0": {"w": [1, 5]}, "bounds": {"w": ([0, 2], [4, 10])}}, "two pairs or the lows and the highs"),
         ({"x0": [0], "batch": 8, "method": "Newton-H"}, "takes no batch"),
         ({"x0": [0], "batch": 7, "method": "SPSA"}, "even"),
         ({"x0": [0], "crn": "maybe"}, "true or false"),
@@ -156,6 +159,12 @@ def test_differences_alone(method, more, tmp_path):
             opt.save(tmp_path / "c")
             (opt := optimizer(method, budget=400, **UNIT, **more)).load(tmp_path / "c")
     assert bowl(opt.x) < 1e-3 and opt.skipped == 0
+
+
+def test_a_list_without_its_failed_runs_is_not_taken_for_differences():
+    opt = optimizer("SPSA", batch=1, **UNIT)
+    with pytest.raises(ValueError, match="needs 2 costs"):
+        opt.tell([bowl(opt.ask()[0])])
 
 
 def test_differences_give_a_classic_method_the_same_path():

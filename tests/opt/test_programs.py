@@ -142,6 +142,30 @@ def test_the_last_number(printed, cost, tmp_path):
     assert call.outputs == ([] if cost is None else [cost])
 
 
+@pytest.mark.parametrize(
+    ("printed", "limited", "outputs", "warning"),
+    [
+        ('{"cost": 3, "wait": 0.4, "n": 100}', ["wait"], [3, 0.4], None),
+        ("3\nwait: 0.4", ["wait"], [3, 0.4], None),
+        ("cost=None wait=0.4 n=1", ["wait"], [], None),
+        ("cost=3 wait=0,4", ["wait"], [3, 0], "comma"),
+        ("1,234.5", [], [234.5], "comma"),
+        ("Cost: 3.5\nDone in 0.12s", [], [0.12], "label"),
+        ("Cost: 3.5", [], [3.5], None),
+    ],
+)
+def test_labels_and_what_may_be_misread(printed, limited, outputs, warning, tmp_path):
+    program = Program(["printf", "%s", printed], [], limited, tmp_path, None)
+    assert program.call({}).outputs == outputs and list(program.warnings) == [warning] * bool(warning)
+
+
+def test_a_format_rounds_what_is_reported(solve, tmp_path):
+    text = FILE.replace("{n}", "{n:d}").replace(", integer = true", "")
+    assert solve(text=text)["params"] == {"n": 7} and all(float(row["n"]) % 1 == 0 for row in logged(tmp_path))
+    with pytest.raises(ValueError, match=r"rounds its bounds \(0.3, 20\) to \(0, 20\)"):
+        solve(text=text.replace("low = 1", "low = 0.3"))
+
+
 def test_arguments_stay_text(tmp_path):
     words = ["$(touch x); * {a}", "{{a}} ${a} {print $1}", '{"a":{a:.2f}}']
     call = Program(["printf", "%s\n", *words], ["a"], [], tmp_path, None).call({"a": 0.1 + 0.2})

@@ -7,7 +7,7 @@ from ..._state import Stateful
 from .slopes import TINY
 
 CALM = 0.2  # the share of a multiplier by which noise in a level may move it
-LEAST_TRUST, MEMORY = 0.05, 0.05
+LEAST_TRUST, MEMORY, RECENT = 0.05, 0.05, 0.3
 FAR = 0.01  # of a range
 STEPPED = 0.3  # an output that is level across the probes this often moves in steps
 QUIET = 200  # samples, after which a level output is taken to be far within its limit
@@ -16,14 +16,26 @@ WIDE, WIDEST = 0.04, 0.35  # of a range: with a haven known, and without
 
 
 class Levels(Stateful):
-    saved = ("values", "variance", "surprise", "extremes", "flatness", "quiet", "haven")
+    saved = ("values", "variance", "surprise", "extremes", "recent", "kinds", "flatness", "quiet", "haven")
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
         self.values, self.variance, self.surprise, self.flatness = np.zeros((4, len(limits.names)))
+        self.recent = np.zeros(len(limits.names))  # the variance, with a short memory
+        self.kinds = np.zeros((3, len(limits.names)), np.bool_)  # whether a sample has been 0, 1, or anything else
         self.quiet = np.full(len(limits.names), float(QUIET))  # samples since all the probes were beyond the limit
         self.extremes = np.outer([np.inf, -np.inf], np.ones(len(limits.names)))  # of all measurements
         self.haven: np.ndarray | None = None  # the last centre that was within the limits, or nearly
+
+    @property
+    def trials(self) -> np.ndarray:
+        """Whether each output is the outcome of a trial: 0 or 1."""
+        return self.kinds[0] & self.kinds[1] & ~self.kinds[2]
+
+    def note(self, samples: np.ndarray) -> None:
+        if not self.kinds[2].all():
+            zero, one = samples == 0, samples == 1
+            self.kinds = self.kinds | np.array([zero, one, ~(zero | one)]).any(axis=1)
 
     def track(self, measured: np.ndarray, change: np.ndarray, sensitivity: np.ndarray, age: float) -> None:
         """Carry the levels along by the `change` that the slopes foresee, and trust a measurement as far as its
@@ -36,9 +48,11 @@ class Levels(Stateful):
         )
         surprise = measured - expected
         # Taking differences keeps a lag from passing for noise.
-        self.variance = self.variance + max(MEMORY, 1 / (1 + age)) * (
-            (surprise - self.surprise) ** 2 / 2 - self.variance
-        )
+        square = (surprise - self.surprise) ** 2 / 2
+        self.variance = self.variance + max(MEMORY, 1 / (1 + age)) * (square - self.variance)
+        self.recent = self.recent + RECENT * (square - self.recent)
+        # The model's errors on the way in are no noise, unless quiet spells are in the output's nature.
+        self.variance = np.minimum(self.variance, np.where(self.flatness < STEPPED / 3, 10 * self.recent, np.inf))
         trust = 3 * CALM**2 / (self.variance * sensitivity**2 + 3 * CALM**2)
         self.values = expected + np.maximum(trust, max(LEAST_TRUST, 1 / (1 + age / 3))) * surprise
         self.surprise = surprise

@@ -7,7 +7,9 @@ from ..._state import Stateful
 from .levels import Levels
 from .slopes import LEAST_RATE, MEMORY, TINY, Slopes
 
-REACH = 0.2  # of a range: a violation that takes this long a step to remove doubles the multiplier
+# Shares of a range. A violation that takes so long a step to remove doubles the multiplier. The shorter keeps a
+# Lagrangian that is not convex in place, and the longer is for noisy levels.
+REACH = 0.04, 0.2
 NEAR = 0.05  # of a range
 PULL = 2.0  # times the cost's slope, at most
 PACE, SLOWING = 0.25, 0.05  # of the multipliers, and how it falls with age
@@ -96,4 +98,5 @@ class Multipliers(Stateful):
         ratio, bends = self._ratio(), self.model.bends
         unit = (np.abs(self.values) + ratio) / 2
         steepness = np.where(ratio > 0, self.model.steepness[1:], np.inf)
-        return (unit / REACH + max(0.0, bends[0] + bends[1:] @ self.values) / steepness) / steepness, unit
+        reach = np.minimum(np.maximum(5 * np.sqrt(self.levels.variance) / steepness, REACH[0]), REACH[1])
+        return (unit / reach + max(0.0, bends[0] + bends[1:] @ self.values) / steepness) / steepness, unit

@@ -1,14 +1,13 @@
 """A search on the Lagrangian, followed by the settling of its answer."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..._parameters.box import Box
 from ..._parameters.limits import Limits
-from ..score import Score, score
 from ..search import Search, halves
+from .evidence import LimitScore, weigh
 from .multipliers import Multipliers
 from .settling import CHECKS, MOVES, Settling
 
@@ -17,16 +16,8 @@ PROBES_PER_CENTRE = 12
 MOST_REPEATS, LEAST_ITERATIONS = 10, 60
 MOST_NUMBERS = 2**22  # in one ask
 BLOCKS = 8  # steps of one simulation are alike, so a round of them counts as this many samples
-ENOUGH = 10  # samples; with fewer, an interval is so wide that reaching the limit means little
 TOLERANCE = 1e-4  # of a range: how near x must be to meeting an equality
-
-
-@dataclass(frozen=True)
-class LimitScore(Score):
-    """A limited output at x. An answer on its limit measures beyond it half the time, so the limit has `held`
-    unless the whole interval is beyond it."""
-
-    held: bool
+LEAST_HURRIED = 75  # samples
 
 
 class Limited(Search):
@@ -35,7 +26,7 @@ class Limited(Search):
 
     saved = (
         *("search", "multipliers", "settling", "points", "centred", "stretch"),
-        *("owed", "began", "planned", "level", "share", "repeats"),
+        *("owed", "began", "planned", "level", "share", "repeats", "hurried"),
     )
 
     def __init__(self, search: Search, box: Box, limits: Limits, batch: int | None) -> None:
@@ -46,6 +37,7 @@ class Limited(Search):
         self.points = np.zeros((0, box.size))
         self.centred, self.owed = False, PROBES_PER_CENTRE
         self.began = self.planned = 0  # the samples spent when settling began, and those that it has
+        self.hurried = False  # whether it began early, because the search had stalled
         self.share = SETTLING_SHARE
         self.repeats = 1.0  # seeds for each of the search's samples
         self.stretch = 1.0  # of the points measured over those proposed, about their centre
@@ -65,20 +57,31 @@ class Limited(Search):
 
     def scores(self, more: np.ndarray) -> dict[str, LimitScore]:
         """From the samples at x that had no part in choosing it, and `more` such (samples × outputs)."""
-        limits, scores = self.multipliers.limits, {}
+        limits, steepness = self.multipliers.limits, self.multipliers.model.steepness[1:]
         samples = np.concatenate([self.settling.samples, more]) if self.settling.chosen else more
-        for column, name in enumerate(limits.names):
-            found = score(samples[:, column])
-            beyond = max(limits.low[column] - found.mean, found.mean - limits.high[column])
-            noise = found.interval[1] - found.mean if len(samples) >= ENOUGH else 0
-            rounding = TOLERANCE * self.multipliers.model.steepness[1 + column] * (limits.low == limits.high)[column]
-            scores[name] = LimitScore(found.mean, found.interval, found.costs, bool(beyond <= noise + rounding))
-        return scores
+        trials, rounding = self.multipliers.levels.trials, TOLERANCE * steepness * (limits.low == limits.high)
+        return {
+            name: weigh(samples[:, i], limits.low[i], limits.high[i], trials[i], rounding[i])
+            for i, name in enumerate(limits.names)
+        }
+
+    def may_stop(self, stalled: bool, spent: int, budget: int) -> bool:
+        """A search that has stalled is settled first, on half as much as it has spent."""
+        if stalled and self.settling.x is None:
+            self._begin_settling(spent, min(budget - spent, max(LEAST_HURRIED, spent // 2)))
+            self.hurried = True
+        return self.hurried and spent >= self.began + self.planned
+
+    def _begin_settling(self, spent: int, planned: int) -> None:
+        self.settling.begin(self.x, 0.0 if math.isnan(self.level) else self.level)
+        self.began, self.planned = spent, planned
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         settling = self.settling
-        if settling.x is not None and budget > 1.1 * (self.began + self.planned):  # the run has been extended
+        end = self.began + self.planned
+        if settling.x is not None and budget > 1.1 * end and (spent >= end or not self.hurried):  # the run goes on
             settling.begin(None, 0.0)
+            self.hurried = False
         if settling.x is None:
             if spent < (1 - SETTLING_SHARE) * budget:
                 self.share = SETTLING_SHARE if self._may_bind() else SLACK_SHARE
@@ -87,8 +90,7 @@ class Limited(Search):
                 probes, samples = self._probes(rng, spent, own)
                 if spent + len(probes) * samples <= budget - (budget - own) // 2 or not spent:
                     return probes, samples
-            settling.begin(self.x, 0.0 if math.isnan(self.level) else self.level)
-            self.began, self.planned = spent, budget - spent
+            self._begin_settling(spent, budget - spent)
         if not settling.chosen and spent - self.began >= self.planned * MOVES / (MOVES + CHECKS):
             settling.choose()
         # Simulations that live on can take no change in the number of points.
@@ -135,6 +137,7 @@ class Limited(Search):
         known = ~np.isnan(costs[..., 0])
         if known.any():
             self.level = float(costs[known][:, 0].mean())
+            self.multipliers.levels.note(costs[known][:, 1:])
         if self.settling.x is None:
             if self.repeats >= 2:
                 shared = known[known.any(axis=1)].all(axis=0)
@@ -145,9 +148,8 @@ class Limited(Search):
             )
             own = len(self.points) - self.centred
             lagrangian = lagrangian[:own]
-            if (
-                self.stretch > 1 and not np.isnan(lagrangian).all()
-            ):  # to the slope that the search's own points would show
+            if self.stretch > 1 and not np.isnan(lagrangian).all():
+                # Back to the slope that the search's own points would show.
                 level = np.nanmean(lagrangian)
                 lagrangian = level + (lagrangian - level) / self.stretch
             return self.search.learn(lagrangian)

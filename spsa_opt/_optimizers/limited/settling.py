@@ -56,7 +56,7 @@ class Settling(Stateful):
         self.points, self.means = np.vstack([self.points, self.x]), np.vstack([self.means, outputs.mean(axis=0)])
         self.counts = np.append(self.counts, len(outputs))
         if len(outputs) > 1:
-            self.variance = self.variance + (outputs.var(axis=0, ddof=1) - self.variance) / min(len(self.counts), 4)
+            self._learn_variance(outputs.var(axis=0, ddof=1))
         error, noise = self._error(MOVES * len(outputs)), np.sqrt(self.variance / len(outputs))
         if not (moving := error != 0).any():
             self.calm += 1
@@ -71,6 +71,13 @@ class Settling(Stateful):
             if (self.x != self.points[-1]).any():
                 break
             step *= 1.5
+
+    def _learn_variance(self, variance: np.ndarray) -> None:
+        """A round without a rare event does not show that there is no noise."""
+        edge = np.clip(np.where(self.limits.high < 1, self.limits.high, self.limits.low), 0, 1)
+        at_the_limit = self.multipliers.levels.trials * edge * (1 - edge)
+        self.variance = self.variance + (variance > 0) * (variance - self.variance) / min(len(self.counts), 4)
+        self.variance = np.maximum(self.variance, at_the_limit)
 
     def _error(self, planned: int) -> np.ndarray:
         """From where each output should be: on the limit that binds, or else anywhere in its range."""
