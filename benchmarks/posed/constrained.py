@@ -4,7 +4,6 @@ python benchmarks/posed/constrained.py [SEEDS] [NAME ...]
 """
 
 import sys
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -85,11 +84,9 @@ def regrets(problem, seeds, noise):
 
 if __name__ == "__main__":
     seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 10
-    print("| problem | median regret | worst | without noise | µs a call |\n| --- | --- | --- | --- | --- |")
+    print("| problem | median regret | worst | without noise |\n| --- | --- | --- | --- |")
     for name, problem in PROBLEMS.items():
         if sys.argv[2:] and not any(word in name for word in sys.argv[2:]):
             continue
-        began = time.process_time()
         noisy, (exact,) = list(regrets(problem, seeds, NOISE)), regrets(problem, 1, 0)
-        each = 1e6 * (time.process_time() - began) / (BUDGET * (seeds + 1))
-        print(f"| {name} | {np.median(noisy):.1e} | {max(noisy):.1e} | {max(exact, 0):.0e} | {each:.0f} |", flush=True)
+        print(f"| {name} | {np.median(noisy):.1e} | {max(noisy):.1e} | {max(exact, 0):.0e} |", flush=True)
