@@ -52,7 +52,7 @@ class Network(NamedTuple):
 
     def cycles(self, junctions: Junctions) -> list[Cycle]:
         """Each program's own green times, in whole steps."""
-        cycles = []
+        cycles: list[Cycle] = []
         for program, lost in zip(self.programs, junctions.lost, strict=True):
             greens = (sum(each.duration for each in program.phases if each.state == stage) for stage in program.stages)
             cycles.append({k: whole_steps(green + lost, junctions.interval) for k, green in enumerate(greens)})
