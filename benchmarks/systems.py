@@ -29,7 +29,7 @@ def score(env, policy, theta):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     seeds = range(parser.parse_args().seeds)
     print(f"| env | settings | policy | {' | '.join(f'{b:,} steps' for b in BUDGETS)} |\n{'| --- ' * 5}|")
     for name, settings in CASES:
