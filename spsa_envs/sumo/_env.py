@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,6 +23,8 @@ from ._process import SumoProcess
 from ._settings import SumoSettings
 
 BY_ACTIONS = ""  # in place of an episode's programs
+NO_DEMAND = "no vehicle was due between begin and end, so a cost of 0 says nothing"
+MOST_WARNINGS = 5
 # Half-way between the plain weights and those tuned on Traffic-v1's grid. Its turns never yield, so those stay plain.
 GENERAL_WEIGHTS = (0.6, 1.3, 1.2, 0.85, 2.0, 0.8, -0.8, 0.75, 0.3, 0.5, 0.5, 0.5, 0.4, 0.3, -0.6)
 
@@ -79,7 +82,15 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         #: for each entry of the action, the light's id and the states that it chooses between
         self.lights = {program.light: program.stages for program in self._network.programs}
         self.fingerprint = self._network.digest  #: changes with the network, the routes and the additional files
+        self._warned: set[str] = set()
+        self._warn(*self._network.notes, *self._process.ignored())
         self._forget()
+
+    def _warn(self, *messages: str) -> None:
+        for message in messages:
+            if message not in self._warned and len(self._warned) < MOST_WARNINGS:
+                self._warned.add(message)
+                warnings.warn(f"SUMO, on {str(self.settings.config)!r}: {message}", stacklevel=2)
 
     def _forget(self) -> None:
         self._seed: int | None = None  # None before a reset
@@ -151,6 +162,7 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         self._obs, self._over = np.frombuffer(step.obs, np.float32), step.terminated or step.truncated
         if self._over:
             self._final = self._sumo().call("measures")
+            self._warn(*self._sumo().ignored(), *([] if self._final["released"] else [NO_DEMAND]))
             if self.settings.output and not self.render_mode:
                 self._sumo().finish()
 

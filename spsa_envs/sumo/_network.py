@@ -33,6 +33,7 @@ class Network(NamedTuple):
     open_ended: bool  # whether the run stops once the roads are empty
     tick: float
     digest: str  # of the input files
+    notes: tuple[str, ...]  # to warn of
 
     def junctions(self, settings: SumoSettings) -> Junctions:
         lights = [Light(program, settings, self.tick) for program in self.programs]

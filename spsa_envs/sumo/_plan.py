@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ._light import LEAST_GREEN
 from ._network import Network
-from ._program import Phase, Program
+from ._program import GREEN, Phase, Program
 from ._settings import SumoSettings
 
 NO_PHASE = -1
@@ -74,12 +74,11 @@ class PlanPolicy:
     """A fixed plan. θ is each light's green times, and the seconds after `begin` at which its cycle starts."""
 
     def __init__(self, network: Network, settings: SumoSettings) -> None:
-        self._network = network
+        self._begin, self._cycles = network.begin, [program.as_cycle() for program in network.programs]
         rows: list[tuple[str, float, float, float]] = []
-        for program in network.programs:
-            for k in program.greens:
-                least, most = _green_range(program.phases[k], settings, LONGEST_GREEN)
-                rows.append((f"{program.light}.green{k}", max(least, program.phases[k].duration), least, most))
+        for program in self._cycles:
+            for k, times in zip(program.greens, _green_times(program, settings), strict=True):
+                rows.append((f"{program.light}.green{k}", *times))
             cycle = sum(phase.duration for phase in program.phases)
             offset = (program.offset - network.begin) % cycle
             rows.append((f"{program.light}.offset", offset, offset - cycle / 2, offset + cycle / 2))
@@ -93,7 +92,7 @@ class PlanPolicy:
         return self._initial.copy()
 
     def __call__(self, theta: ArrayLike, obs: np.ndarray) -> np.ndarray:
-        return program_action(len(self._network.programs), self.programs(theta))
+        return program_action(len(self._cycles), self.programs(theta))
 
     def export(self, theta: ArrayLike, folder: Path) -> Sequence[Path]:
         """Write the plan as an additional file for plain `sumo`."""
@@ -125,12 +124,27 @@ class PlanPolicy:
 
     def _logics(self, seconds: list[float]) -> Iterable[ElementTree.Element]:
         values = iter(seconds)
-        for program in self._network.programs:
+        for program in self._cycles:
             phases = [phase._replace(least=None, most=None) for phase in program.phases]
             for k in program.greens:
                 phases[k] = phases[k]._replace(duration=next(values))
-            offset = (self._network.begin + next(values)) % sum(phase.duration for phase in phases)
+            offset = (self._begin + next(values)) % sum(phase.duration for phase in phases)
             yield _logic(program, "static", offset, phases)
+
+
+def _green_times(program: Program, settings: SumoSettings) -> list[tuple[float, float, float]]:
+    """Each green's start, least and most. Under `max_red` the mosts shrink until no plan in the box passes it."""
+    greens, seconds = list(program.greens), np.array([phase.duration for phase in program.phases])
+    least, most = np.array([_green_range(program.phases[k], settings, LONGEST_GREEN) for k in greens]).T
+    own = np.maximum(least, seconds[greens])
+    if settings.max_red is not None:
+        red = np.array([[letter not in GREEN for letter in phase.state] for phase in program.phases])
+        red = red[:, ~red.all(axis=0)]
+        for shorter in (*np.linspace(most, own), *np.linspace(own, least)):
+            seconds[greens] = most = np.maximum(least, own + np.floor(shorter - own + 1e-9))
+            if (seconds @ red).max() <= settings.max_red:
+                break
+    return list(zip(np.minimum(own, most), least, most, strict=True))
 
 
 def _green_range(phase: Phase, settings: SumoSettings, longest: float) -> tuple[float, float]:

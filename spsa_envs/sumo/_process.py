@@ -17,7 +17,7 @@ from ._network import Network
 from ._settings import SumoSettings
 
 PATIENCE = 5.0  # seconds for the process to finish its files before it is killed
-MESSAGE_BYTES = 2000
+MESSAGE_LENGTH = 2000
 
 
 class SumoError(RuntimeError, ValueError):
@@ -85,9 +85,20 @@ class SumoProcess:
             self.close()
             raise
 
-    def _explained(self, error: Exception) -> SumoError:
+    def _printed(self) -> list[str]:
+        """SUMO's lines since this was last asked."""
         self._errors.seek(0)
-        printed = self._errors.read(MESSAGE_BYTES).decode(errors="replace").strip()
+        lines = self._errors.read().decode(errors="replace").splitlines()
+        self._errors.seek(0)
+        self._errors.truncate()
+        return lines
+
+    def ignored(self) -> list[str]:
+        """SUMO's warnings that it left out some of its input."""
+        return [line.removeprefix("Warning: ") for line in self._printed() if "ignoring" in line.lower()]
+
+    def _explained(self, error: Exception) -> SumoError:
+        printed = "\n".join(line for line in self._printed() if not line.startswith("Warning"))[:MESSAGE_LENGTH].strip()
         reasons = [printed, "" if str(error) in printed or str(error) == "Process Error" else str(error)]
         return SumoError(f"SUMO failed on {str(self._config)!r}: " + "\n".join(filter(None, reasons)))
 

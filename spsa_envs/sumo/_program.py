@@ -1,13 +1,14 @@
 """Reads a light's signal program as stages to choose between, and says what must be shown between two of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-GREEN, CHANGING = "Gg", "yYu"
+GREEN, CHANGING = "GgOo", "yYu"  # a signal that is off lets vehicles through too
 DEFAULT_YELLOW = 3.0  # seconds, where a program has none
 LONGEST_PAUSE = 5.0  # seconds: a phase that gives nobody more right of way is clearance up to here, and a stage beyond
+LONGEST_PRELUDE = 10.0  # the same, if nothing starts in it and it only holds back some links of the next green
 
 
 class Phase(NamedTuple):
@@ -28,7 +29,7 @@ class Clearance(NamedTuple):
 
 def rank(letter: str) -> int:
     """2 for a protected green, 1 for one that must yield, and 0 for no green."""
-    return {"G": 2, "g": 1}.get(letter, 0)
+    return {"G": 2, "g": 1, "O": 2, "o": 1}.get(letter, 0)
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,14 @@ class Program:
     @cached_property
     def greens(self) -> tuple[int, ...]:
         """The phases that are not part of a change."""
-        return tuple(k for k in range(len(self.phases)) if self._is_green(k))
+        signalled = any("g" in phase.state.lower() for phase in self.phases)
+        return tuple(k for k in range(len(self.phases)) if signalled and self._is_green(k))
 
     @cached_property
     def stages(self) -> tuple[str, ...]:
         """The states that an action chooses between."""
         stages = list(dict.fromkeys(self.phases[k].state for k in self.greens))
-        for state, *_ in self.phases:  # a link that is green only while others change would never be served
+        for state, *_ in self.phases if stages else ():  # a link that is green only while others change needs one too
             if any(
                 letter in GREEN and not any(stage[k] in GREEN for stage in stages) for k, letter in enumerate(state)
             ):
@@ -60,13 +62,29 @@ class Program:
         before, (state, duration, *_) = self.phases[index - 1].state, self.phases[index]
         if any(letter in CHANGING for letter in state) or not any(letter in GREEN for letter in state):
             return False
-        if any(rank(new) > rank(old) for old, new in zip(before, state, strict=True)):
+        if self._is_prelude(index):
+            return False
+        if self._gains(before, state):
             return True
         changed = {k for k, letter in enumerate(state) if letter != before[k]}
         if not changed:
             return self._repeats_a_green(index)
         serves = any(letter in GREEN and not self._always_green(k) for k, letter in enumerate(state))
         return serves and duration > LONGEST_PAUSE and not changed <= self.crossings
+
+    @staticmethod
+    def _gains(before: str, after: str) -> bool:
+        return any(rank(new) > rank(old) for old, new in zip(before, after, strict=True))
+
+    def _is_prelude(self, index: int) -> bool:
+        """A short first part of the next green. The links that it holds back may need that time to be clear."""
+        before, state, after = (self.phases[(index + step) % len(self.phases)].state for step in (-1, 0, 1))
+        if any(letter in CHANGING for letter in state + after) or self._gains(after, state):
+            return False
+        starts = any(new in GREEN and old not in GREEN for old, new in zip(before, state, strict=True))
+        return self._gains(state, after) and self.phases[index].duration <= (
+            LONGEST_PAUSE if starts else LONGEST_PRELUDE
+        )
 
     def _repeats_a_green(self, index: int) -> bool:
         earlier = ((index - back) % len(self.phases) for back in range(1, len(self.phases)))
@@ -113,6 +131,18 @@ class Program:
 
     def least_green(self, stage: int) -> float:
         return max((phase.least or 0.0 for phase in self.phases if phase.state == self.stages[stage]), default=0.0)
+
+    def as_cycle(self) -> "Program":
+        """Itself, or if it jumps between phases or has no yellow, its stages in turn with a change after each."""
+        has_yellow = any("y" in phase.state.lower() for phase in self.phases)
+        if (has_yellow or len(self.stages) == 1) and not any(phase.next for phase in self.phases):
+            return self
+        phases = []
+        for k, state in enumerate(self.stages):
+            own = next((phase for phase in self.phases if phase.state == state), Phase(state, LONGEST_PAUSE))
+            change = self.change(k, (k + 1) % len(self.stages), self.clearance(k))
+            phases += [own._replace(next=()), *(Phase(*each) for each in change)]
+        return replace(self, phases=tuple(phases))
 
     def change(self, old: int, new: int, times: Clearance) -> Sequence[tuple[str, float]]:
         """The states to show, with their seconds, between two stages. A link that keeps its green is left alone."""

@@ -26,12 +26,16 @@ class Scenario:
         # SUMO saves a configuration with full paths, and with each option under its main name and topic.
         libsumo.load(["-c", str(settings.config), *settings.sumo_options, "--save-configuration", str(self._config)])
         root = ElementTree.parse(self._config).getroot()
+        if any(each.get("value", "").lower() in ("true", "1", "yes", "on", "x") for each in root.iter("mesosim")):
+            raise ValueError(
+                "mesosim does not track a vehicle's delay as it drives; pass sumo_options='--mesosim false'"
+            )
         for topic in list(root):
             if topic.tag in ("report", "traci_server", "gui_only") or (topic.tag == "output" and not settings.output):
                 root.remove(topic)
         ElementTree.ElementTree(root).write(self._config, "utf-8")
         self._routes, self._additional = (self._files(root, name) for name in ("route-files", "additional-files"))
-        self._inputs = [*self._files(root, "net-file"), *self._routes, *self._additional]
+        self._networks = self._files(root, "net-file")
         self._unswitched = [_unswitched(path, folder / f"{k}.add.xml") for k, path in enumerate(self._additional)]
 
     def _files(self, root: ElementTree.Element, option: str) -> list[Path]:
@@ -43,6 +47,10 @@ class Scenario:
         s = self._settings
         outputs = Path(s.output) if s.output and recorded else self._folder
         outputs.mkdir(parents=True, exist_ok=True)
+        if "TIME" in str(outputs) and outputs != self._folder:  # SUMO would put the clock there
+            outputs, target = self._folder / "output", outputs
+            outputs.unlink(missing_ok=True)
+            outputs.symlink_to(target)
         options = {
             "configuration-file": self._config,
             "seed": seed,
@@ -51,7 +59,7 @@ class Scenario:
             "max-depart-delay": -1,  # a vehicle that cannot enter is never dropped
             "device.tripinfo.probability": 1,
             "keep-after-arrival": s.decision_interval + 1,
-            "no-warnings": "true",
+            "aggregate-warnings": 1,
             "xml-validation": "never",
             # SUMO puts this before the last part of each output's path, also of those named in additional files.
             "output-prefix": "../" * 64 + os.path.splitdrive(outputs)[1].lstrip("\\/") + "/",
@@ -71,10 +79,25 @@ class Scenario:
 
     def digest(self) -> str:
         digest = hashlib.sha256()
-        for path in self._inputs:
+        for path in _with_included(self._networks + self._routes + self._additional):
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()
+
+    def phases_with_a_minimum(self) -> set[tuple[str, str, int]]:
+        """By light, program and index. libsumo cannot tell minDur = maxDur from a phase that gives neither."""
+        found = set()
+        for path in _with_included(self._networks + self._additional):
+            with _opened(path) as file:
+                for _, element in ElementTree.iterparse(file):
+                    if element.tag == "tlLogic":
+                        name, phases = (element.get("id", ""), element.get("programID", "")), element.findall("phase")
+                        found |= {(*name, k) for k, phase in enumerate(phases) if "minDur" in phase.attrib}
+                    if element.tag == "junction":  # a network's programs come before these
+                        break
+                    if element.tag != "phase":
+                        element.clear()
+        return found
 
     def latest_end(self, begin: float) -> float:
         """For a configuration with no `end`. It depends on the demand alone, so gridlock cannot bring it forward."""
@@ -82,17 +105,33 @@ class Scenario:
         return max(begin, max(times, default=begin)) + DRAIN
 
 
+def _parsed_if_it_has(tag: str, path: Path) -> ElementTree.Element:
+    """Or else an empty element. Searching the bytes is far quicker than parsing a city."""
+    with _opened(path) as file:
+        if not any(f"<{tag}".encode() in line.replace(b"\0", b"") for line in file):  # in UTF-16 too
+            return ElementTree.Element("none")
+        file.seek(0)
+        return ElementTree.parse(file).getroot()
+
+
+def _with_included(paths: list[Path]) -> Iterator[Path]:
+    for path in paths:
+        yield path
+        included = _parsed_if_it_has("include", path).iter("include")
+        yield from _with_included([path.parent / element.get("href", "") for element in included])
+
+
 def _unswitched(path: Path, copy: Path) -> Path:
     """A WAUT switches programs by the clock, and would take a light from us with no yellow."""
-    with _opened(path) as file:
-        if not any(b"wautJunction" in line.replace(b"\0", b"") for line in file):  # in UTF-16 too
-            return path
-        file.seek(0)
-        root = ElementTree.parse(file).getroot()
+    root = _parsed_if_it_has("wautJunction", path)
+    if not len(root):
+        return path
     for element in root.findall("wautJunction"):
         root.remove(element)
-    for element in root.iter("include"):
-        element.set("href", str(path.parent / element.get("href", "")))
+    for element in root.iter():
+        for key in ("href", "file", "dest", "output", *(["value"] if element.get("key") == "file" else [])):
+            if element.get(key, "") not in ("", "NUL", "nul", "stdout", "stderr", "-"):
+                element.set(key, str(path.parent / element.attrib[key]))
     ElementTree.ElementTree(root).write(copy, "utf-8")
     return copy
 

@@ -12,6 +12,13 @@ from .._shared import checks
 
 PathLike = str | os.PathLike[str]
 Seconds = float | Literal["own"]  # "own": what each light's program has
+TAKEN = {
+    "--time-to-teleport": "use the setting time_to_teleport",
+    "--output-prefix": "use the setting output",
+    "--seed": "the seed is that of reset()",
+    "--random": "the seed is that of reset()",
+    "--max-depart-delay": "a vehicle that cannot enter always counts",
+}
 
 
 @dataclass(frozen=True)
@@ -42,10 +49,14 @@ class SumoSettings:
             )
         if not isinstance(self.output, str | os.PathLike | None):
             raise ValueError(f"output must be the path of a folder, got {reprlib.repr(self.output)}")
+        if self.output is not None and Path(self.output).expanduser().resolve() == config.parent.resolve():
+            raise ValueError("output is the scenario's own folder, whose files it would overwrite; give another")
         options = shlex.split(self.sumo_options) if isinstance(self.sumo_options, str) else self.sumo_options
         if not isinstance(options, list | tuple):
             raise ValueError(f"sumo_options must be a list such as ['--scale', '1.2'], got {reprlib.repr(options)}")
         for option in map(str, options):
+            if (name := option.partition("=")[0]) in TAKEN:
+                raise ValueError(f"sumo_options cannot hold {name}: {TAKEN[name]}")
             if self.output is None and option.partition("=")[0].endswith(("-output", "-dump")):
                 raise ValueError(f"SUMO writes files only into the folder given as output=, which {option} needs")
         checks.assign(

@@ -1,6 +1,7 @@
 """Asks SUMO for its lights and the lanes that they control."""
 
 import math
+import reprlib
 from collections import defaultdict
 
 import libsumo
@@ -19,12 +20,14 @@ MAX_HOPS = 12  # lanes followed from one light in search of the next
 
 def read_network(scenario: Scenario, settings: SumoSettings) -> Network:
     libsumo.load(scenario.arguments(0, None, recorded=False))
-    programs = _read_programs()
+    dual_ring = [light for light in trafficlight.getIDList() if _is_dual_ring(light)]
+    left_alone = f"NEMA lights are not controlled, and run their own programs: {reprlib.repr(dual_ring)}"
+    programs = _read_programs(scenario.phases_with_a_minimum())
     programs = [programs[k] for k in sorted({movement.junction for movement in _read_movements(programs)})]
     if not programs:
         raise ValueError(
             f"the network of {str(settings.config)!r} has no traffic light that shows a green, so there is nothing "
-            "to control; netconvert adds lights with --tls.guess or --tls.set"
+            f"to control; {left_alone if dual_ring else 'netconvert adds lights with --tls.guess or --tls.set'}"
         )
     for program in programs:
         if len(program.stages) > MAX_PHASES:
@@ -37,26 +40,34 @@ def read_network(scenario: Scenario, settings: SumoSettings) -> Network:
     movements = _read_movements(programs)
     onward, last = _read_onward(movements), end if end >= 0 else scenario.latest_end(begin)
     libsumo.close()
-    return Network(programs, movements, onward, begin, last, end < 0, tick, scenario.digest())
+    notes = (left_alone,) if dual_ring else ()
+    return Network(programs, movements, onward, begin, last, end < 0, tick, scenario.digest(), notes)
 
 
-def _read_programs() -> list[Program]:
+def _is_dual_ring(light: str) -> bool:
+    """Its phases are halves of what it shows, and hold no yellow or all-red."""
+    running, logics = trafficlight.getProgram(light), trafficlight.getAllProgramLogics(light)
+    return any(logic.programID == running and logic.type == libsumo.TRAFFICLIGHT_TYPE_NEMA for logic in logics)
+
+
+def _read_programs(with_minimum: set[tuple[str, str, int]]) -> list[Program]:
     """The program that each road signal runs at the start, where it has a green."""
     programs = []
     for light in trafficlight.getIDList():
         running, logics = trafficlight.getProgram(light), trafficlight.getAllProgramLogics(light)
         for logic in logics:
-            if logic.programID == running and logic.type not in RAILWAY:
+            if logic.programID == running and logic.type not in RAILWAY and not _is_dual_ring(light):
                 links = enumerate(trafficlight.getControlledLinks(light))
                 crossings = frozenset(k for k, each in links if each and _is_footway(each[0][0]))
                 offset = float(trafficlight.getParameter(light, "offset") or 0)
-                phases, names = tuple(map(_phase, logic.phases)), tuple(each.programID for each in logics)
+                phases = tuple(_phase(each, (light, running, k) in with_minimum) for k, each in enumerate(logic.phases))
+                names = tuple(each.programID for each in logics)
                 programs.append(Program(light, phases, offset, crossings, logic.type == 0, names))
     return [program for program in programs if program.stages]
 
 
-def _phase(phase: libsumo.TraCIPhase) -> Phase:
-    ranged = 0 <= phase.minDur < phase.maxDur
+def _phase(phase: libsumo.TraCIPhase, has_minimum: bool) -> Phase:
+    ranged = has_minimum or 0 <= phase.minDur < phase.maxDur
     least, most = (phase.minDur, phase.maxDur) if ranged else (None, None)
     return Phase(phase.state, phase.duration, least, most, tuple(k for k in phase.next if k >= 0))
 

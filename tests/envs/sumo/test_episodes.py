@@ -115,9 +115,12 @@ def test_an_exported_plan_gives_plain_sumo_the_same_delay(env, tool, street, tmp
     )
     env.reset(seed=3)
     assert env.rollout(theta, 1000, "plan").sum() == pytest.approx(total)
-    where = plan.names.index("D.green1")
+    play(env, lambda obs: plan(plan.space.high, obs))
+    reds = [runs(each in "Gg" for each in letters) for letters in zip(*shown(env)["B"], strict=True)]
+    assert 90 < max(seconds for link in reds for green, seconds in link if not green) <= 100
+    where = plan.names.index("D.green2")
     assert (plan.space.low[where], plan.initial[where], plan.space.high[where]) == (12, 13, 30)
-    with pytest.raises(ValueError, match=r"D.green1 must lie in \[12, 30\]"):
+    with pytest.raises(ValueError, match=r"D.green2 must lie in \[12, 30\]"):
         plan.export(plan.initial - 2 * (np.arange(len(theta)) == where), tmp_path)
 
 
@@ -126,8 +129,9 @@ def test_a_plan_starts_as_the_own_one(env):
     play(env, env.baselines()["own-plan"])
     own = shown(env)
     play(env, lambda obs: plan(plan.initial, obs))
-    for light in "ABCD":  # until D's timetable switches; E's own program is actuated
+    for light in "ABC":  # E's own program is actuated
         assert shown(env)[light][:120] == own[light][:120]
+    assert "rrGyyy" in shown(env)["D"]  # a yellow, which its own program lacks
 
 
 def test_the_sensors(tool, tmp_path):

@@ -75,6 +75,7 @@ env.reset(), env.step(env.action_space.sample()), print(flush=True), input()"""
     [
         ('<net-file value="plain.net.xml"/>', ValueError, "no traffic light"),
         ('<net-file value="missing.net.xml"/>', RuntimeError, "missing.net.xml' is not accessible"),
+        ('<net-file value="plain.net.xml"/><mesosim value="true"/>', ValueError, "mesosim"),
     ],
 )
 def test_a_bad_scenario_is_named(tool, tmp_path, inputs, error, message):
@@ -92,8 +93,40 @@ def test_a_bad_scenario_is_named(tool, tmp_path, inputs, error, message):
         ({"yellow": 0}, "yellow must be from 1"),
         ({"max_red": "long"}, "max_red"),
         ({"sumo_options": "--fcd-output x.xml"}, "output="),
+        ({"sumo_options": "--time-to-teleport=10"}, "time_to_teleport"),
+        ({"output": Path(__file__).parent}, "scenario's own folder"),
     ],
 )
 def test_a_bad_setting_is_named(settings, message):
     with pytest.raises((ValueError, FileNotFoundError), match=message):
         gym.make("spsa_envs:spsa/Sumo-v0", **{"config": __file__} | settings)
+
+
+def test_what_sumo_leaves_out_is_said_and_included_files_count(tool, tmp_path):
+    grid = ["--grid", "--grid.number", 2, "--grid.attach-length", 100, "-W"]
+    tool("netgenerate", *grid, "--tls.set", "A0,B0", "--tls.default-type", "NEMA", "-o", "n.net.xml", cwd=tmp_path)
+    trips = "".join(f'<trip id="{time}" depart="{time}" from="left0A0" to="A0B0"/>' for time in (90, 5))
+    files = {
+        "c.sumocfg": '<configuration><n value="n.net.xml"/><r value="r.xml"/><a value="a.xml"/></configuration>',
+        "r.xml": '<routes><include href="more.xml"/></routes>',
+        "more.xml": f"<routes>{trips}</routes>",
+        "a.xml": f"""<additional><tlLogic id="A0" type="static" programID="1">
+            <phase duration="30" minDur="30" maxDur="30" state="{"G" * 4 + "r" * 12}"/>
+            <phase duration="30" state="{"r" * 12 + "G" * 4}"/></tlLogic>
+            <WAUT id="w" refTime="0" startProg="1"/><wautJunction wautID="w" junctionID="A0"/>
+            <inductionLoop id="d" lane="A0B0_0" pos="9" period="9" file="out/d.xml"/></additional>""",
+    }
+    (tmp_path / "out").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    with pytest.warns(UserWarning) as said:
+        env = gym.make("spsa_envs:spsa/Sumo-v0", config=tmp_path / "c.sumocfg", end=40, output=tmp_path / "RUNTIME")
+        env.reset(seed=0)
+        phases = [env.step([1])[0][-3 * 2 - 1] for _ in range(4)]
+    assert phases == [0, 0, 0, 1] and list(env.unwrapped.lights) == ["A0"]  # 30 s of green are mandated
+    assert all(any(word in str(each.message) for each in said) for word in ("['B0']", "ignoring '5'", "no vehicle"))
+    env.close()
+    assert (tmp_path / "RUNTIME" / "d.xml").exists() and not list((tmp_path / "out").iterdir())
+    (tmp_path / "more.xml").write_text("<routes/>")
+    with pytest.raises(ValueError, match="have changed"):
+        env.reset(), env.step([0])

@@ -30,6 +30,7 @@ def light(text, tick=1.0, **settings):
         ("Gr:30 yG:3 ry:3", ("Gr", "rG")),  # green only during another's yellow
         ("GG:60", ("GG",)),
         ("OO:60", ()),
+        ("OOr:30 yyr:3 rrG:30 rry:3", ("OOr", "rrG")),
     ],
 )
 def test_the_greens_of_a_program(text, stages):
@@ -45,6 +46,25 @@ def test_what_is_shown_between_two_greens():
     rounded = light(LEFT_TURNS, tick=0.5, yellow=3.2, all_red=0.1)
     assert rounded.request(2, 10) == [(10, "yyyrrr"), (13.5, "rrrrrr"), (14, "rrrGGg")]
     assert light("Gr:20 GG:20 yy:3").request(1, 10) == [(10, "GG")]
+
+
+@pytest.mark.parametrize(
+    ("text", "between"),
+    [
+        ("GGr:30 yGr:3 rGr:6 rGG:30 ryy:3", [(10, "yGr"), (13, "rGr"), (19, "rGG")]),  # an overlap stays green
+        ("Ggr:30 ygr:3 rGr:3 rGG:30 ryy:3", [(10, "ygr"), (13, "rgr"), (16, "rGG")]),
+        ("Grr:30 yrr:3 rGr:2 rGG:30 ryy:3", [(10, "yrr"), (13, "rrr"), (15, "rGG")]),  # the last link starts later
+        ("GOr:30 yyr:3 rrG:30 rry:3", [(10, "yyr"), (13, "rrG")]),
+    ],
+)
+def test_a_programs_intergreen_is_never_undercut(text, between):
+    assert light(text).request(1, 10) == between
+
+
+def test_a_plan_serves_every_green_of_a_program_that_branches():
+    phases = Phase("Gr", 9, 5, 50, (0, 1)), Phase("yr", 4), Phase("rG", 8, next=(2, 3)), Phase("ry", 4)
+    cycle = Phase("Gr", 9, 5, 50), Phase("yr", 4), Phase("rG", 8), Phase("ry", 4)
+    assert Program("J", phases).as_cycle().phases == cycle
 
 
 @pytest.mark.parametrize(("interval", "max_red"), [(1, 40), (5, 45), (10, 45), (10, 90), (7, 60)])
