@@ -186,7 +186,7 @@ def test_both_checkers_pass_and_the_users_folder_is_untouched(street):
         empty = env.render()
         assert len(env.unwrapped.rollout(env.unwrapped.policy.initial, 99)) == env.unwrapped.episode_step_limit == 10
         assert env.unwrapped.measures()["seconds"] == 95 and (env.render() != empty).any()
-        result = spsa_opt.tune(env, budget=200, seed=0)
+        result = spsa_opt.tune(env, budget=500, seed=0)
         assert result.x.shape == (len(env.unwrapped.outline()["theta"]),)
         assert list(env.unwrapped.baselines()) == env.unwrapped.outline()["baselines"]
     assert sorted(os.listdir(street.parent)) == before
