@@ -17,10 +17,10 @@ from ._minimize import minimize
 from ._optimizers.ask_tell import Optimizer
 from ._optimizers.classic.gains import Decay
 from ._optimizers.methods import METHODS, optimizer
+from ._optimizers.score import Score
 from ._policies.controller import Controller
 from ._policies.generic import LinearPolicy
 from ._run.result import Result
-from ._run.score import Score
 from ._tune import tune
 
 __all__ = [

@@ -9,10 +9,10 @@ import numpy as np
 
 from ._checks import count
 from ._files import plain
+from ._optimizers.score import Score, score
 from ._parameters.box import Box
 from ._policies.choice import Choice, search_box
 from ._policies.controller import Controller, Member, member_of, outer_note, require_fit
-from ._run.score import Score, score
 from ._seeds import scoring_seeds
 from ._simulators import routes
 from ._simulators.player import as_policy

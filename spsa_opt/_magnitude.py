@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._checks import count, positive
 from ._minimize import minimize
-from ._run.loop import INTERRUPTED
+from ._run.controls import INTERRUPTED
 
 MAX_DIMENSION = 200
 

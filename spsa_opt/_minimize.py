@@ -13,7 +13,8 @@ from ._parameters.constraints import Constraints
 from ._parameters.limits import Limits
 from ._parameters.outputs import Outcome
 from ._run import scipy_method
-from ._run.loop import Controls, Loop
+from ._run.controls import Controls
+from ._run.loop import Loop
 from ._run.result import Result
 from ._simulators.function import FunctionMeasurer
 from .protocols import Bounds, Point, Range, Seed, Selection

@@ -22,7 +22,8 @@ from ._policies.choice import Choice, search_box
 from ._policies.controller import outer_note
 from ._policies.generic import GenericPolicy
 from ._policies.network import Network
-from ._run.loop import Controls, Loop
+from ._run.controls import Controls
+from ._run.loop import Loop
 from ._run.result import Result
 from ._simulators import routes
 from ._simulators.identity import describe

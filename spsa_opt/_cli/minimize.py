@@ -13,7 +13,8 @@ import typer
 
 from .. import _files
 from .._optimizers.methods import build_core
-from .._run.loop import INTERRUPTED, Controls, Loop
+from .._run.controls import INTERRUPTED, Controls
+from .._run.loop import Loop
 from .._run.result import Result
 from .._simulators.function import FunctionMeasurer
 from .calls import Calls

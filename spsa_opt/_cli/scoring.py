@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._evaluate import Scorer
+from .._optimizers.score import score
 from .._policies.controller import Controller, member_of
-from .._run.score import score
 from .._simulators.system import System
 from ..protocols import EnvLike, Settings
 

@@ -15,7 +15,7 @@ from .._checks import count
 from .._csv import inert
 from .._policies.choice import search_box
 from .._policies.controller import Controller, member_of
-from .._run.loop import INTERRUPTED
+from .._run.controls import INTERRUPTED
 from .._run.result import Result
 from .._tune import tune
 from .._workers import worker_count

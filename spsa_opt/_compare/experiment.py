@@ -13,7 +13,7 @@ from .._checks import count
 from .._files import plain
 from .._parameters.box import Box
 from .._policies.choice import search_box
-from .._run.loop import Controls
+from .._run.controls import Controls
 from .._simulators import copying
 from .._simulators.identity import describe
 from .._simulators.system import System

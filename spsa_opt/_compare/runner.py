@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from .._evaluate import Scorer
 from .._files import plain
-from .._run.loop import INTERRUPTED, Controls
+from .._run.controls import INTERRUPTED, Controls
 from .._simulators.system import System
 from .._tune import prepared
 from ..protocols import Act, Observation

@@ -9,15 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._optimizers.core import Core
+from .._optimizers.score import score
 from .._simulators.measurer import Measurer, OutOfBudget
 from .._state import Stateful
 from .checkpoints import Checkpoints
 from .controls import CALLBACK, FAILED, INTERRUPTED, ITERATIONS, MESSAGES, SPENT, STALLED, TIME, Controls
 from .result import History, Result
-from .score import score
 from .verdict import judge, measure_answer
-
-__all__ = ["CALLBACK", "FAILED", "INTERRUPTED", "ITERATIONS", "SPENT", "STALLED", "TIME", "Controls", "Loop"]
 
 
 class Loop(Stateful):

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from .._optimizers.core import Core, usable
+from .._optimizers.score import Score, score
 from .._simulators.measurer import MOST_PAIRS, Measurer
 from .compliance import judge_limits
 from .result import Result
-from .score import Score, score
 
 HANDFUL = 16  # samples
 NEGLIGIBLE = 0.01  # of a range, and of the spread of the first probes' costs

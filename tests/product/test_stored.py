@@ -3,8 +3,9 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
-from helpers import ABR, ARX, ROOT, bare, noisy_bowl
+from helpers import ABR, ARX, ROOT, SPSA, bare, noisy_bowl, run
 
 import spsa_opt
 from spsa_opt import rl
@@ -16,11 +17,25 @@ RUNS = {
     "episodes": lambda **more: spsa_opt.tune(ARX, method="SPSA1-2H", budget=20_000, seed=0, **more),
     "live": lambda **more: spsa_opt.tune(ABR, method="Newton-H", budget=5000, seed=0, **more),
 }
+SINCE_V2 = {
+    "weights": lambda **more: spsa_opt.tune("CartPole-v1", policy="auto", budget=10_000, seed=0, **more),
+    "limits": lambda **more: spsa_opt.minimize(
+        lambda x, seed: {"cost": noisy_bowl(x, seed), "sum": x.sum()},
+        [0.9, 0.1],
+        [(0.01, 1)] * 2,
+        log=[0],
+        limits={"sum": (0.8, None)},
+        budget=600,
+        seed=0,
+        **more,
+    ),
+}
+V2 = ROOT / "tests" / "stored" / "v2"
 
 
 @pytest.fixture(params=sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda folder: folder.name)
 def stored(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "stored")
+    return shutil.copytree(request.param, tmp_path / request.param.name)
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -38,10 +53,32 @@ def test_a_comparison_opens_whole_and_its_model_acts_as_it_did(stored):
     trained, settings = found.runs[1], {"noise": 0.1}
     agent = rl.load(stored / "comparison" / trained["model"], ARX, settings)
     env, costs = bare(ARX, **settings), []
-    for seed in scoring_seeds(0, 2, wide=True):
+    for seed in scoring_seeds(0, 2, wide=stored.name == "v1"):
         obs, total = env.reset(seed=seed)[0], 0.0
         for _ in range(64):
             obs, reward, *_ = env.step(agent(obs))
             total -= reward
         costs.append(total)
     assert costs == pytest.approx(trained["costs"], 1e-4)
+
+
+@pytest.mark.parametrize("name", SINCE_V2)
+def test_a_checkpoint_of_a_later_kind_continues(name, tmp_path):
+    seen = []
+    result = SINCE_V2[name](checkpoint=shutil.copy(V2 / f"{name}.npz", tmp_path), callback=seen.append)
+    assert seen[0].nit == 4 and result.success
+
+
+@pytest.mark.parametrize("policy", ["mlp", "feedback", "score"])
+def test_a_controller_acts_as_it_did(policy):
+    controller = spsa_opt.load_controller(V2 / f"{policy}.json")
+    for obs, action in json.loads((V2 / "actions.json").read_text())[policy]:
+        assert controller(np.float32(obs)) == pytest.approx(action, abs=1e-6)
+
+
+def test_a_programs_folder_is_extended(tmp_path):
+    folder = shutil.copytree(V2 / "program", tmp_path / "program")
+    before = (folder / "results" / "calls.csv").read_text()
+    run(*SPSA, "minimize", folder / "problem.toml", "--out", folder / "results", "--budget=50")
+    after = (folder / "results" / "calls.csv").read_text()
+    assert after.startswith(before) and len(before.splitlines()) < len(after.splitlines()) <= 51
