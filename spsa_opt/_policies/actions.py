@@ -18,6 +18,7 @@ class Decoder:
 
     continuous: np.ndarray
     decode: Callable[[np.ndarray], Action]
+    decode_one: Callable[[float], Action] | None = None  # the same without NumPy's overhead, if there is one score
 
 
 def decoder(space: spaces.Space[Action]) -> Decoder:
@@ -60,7 +61,12 @@ def _box(space: spaces.Box) -> Decoder:
         action = np.minimum(np.maximum(half * scores if centred else middle + half * scores, least), most).astype(dtype)
         return action if len(shape) == 1 else action.reshape(scores.shape[:-1] + shape)
 
-    return Decoder(np.ones(len(least), np.bool_), decode)
+    if shape != (1,):
+        return Decoder(np.ones(len(least), np.bool_), decode)
+    centre, reach, floor, ceiling = (each.item() for each in (middle, half, least, most))
+    return Decoder(
+        np.ones(1, np.bool_), decode, lambda s: np.array([min(max(centre + reach * s, floor), ceiling)], dtype)
+    )
 
 
 def _discrete(choices: int, start: int) -> Decoder:
@@ -71,7 +77,9 @@ def _discrete(choices: int, start: int) -> Decoder:
             return start + int(scores[0] > 0 if choices == 2 else scores.argmax())
         return start + (scores[:, 0] > 0 if choices == 2 else scores.argmax(axis=1))
 
-    return _ranked(1 if choices == 2 else choices, decode)
+    if choices != 2:
+        return _ranked(choices, decode)
+    return Decoder(np.zeros(1, np.bool_), decode, lambda score: start + 1 if score > 0 else start)
 
 
 def _multi_discrete(space: spaces.MultiDiscrete) -> Decoder:

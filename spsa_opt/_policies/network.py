@@ -74,7 +74,7 @@ class Network:
         if np.size(theta) != self.size:
             raise ValueError(f"θ must have length {self.size}, got {np.size(theta)}")
         weights, offsets, deep = self._layers(np.asarray(theta, np.float64).ravel())
-        dot, decode, actions = weights.dot, self.decoder.decode, self.action_space
+        dot, decode, decode_one = weights.dot, self.decoder.decode, self.decoder.decode_one
         outputs, split = self.outputs, self.outputs + self.hidden
         if deep:
 
@@ -83,12 +83,9 @@ class Network:
                 return decode(rows[:outputs] + rows[split:].reshape(outputs, -1).dot(np.tanh(rows[outputs:split])))
 
             return act
-        if isinstance(actions, spaces.Discrete) and actions.n == 2:
-            threshold, off = -float(offsets[0]), int(actions.start)
-            if self.inputs <= FEW:
-                row = weights[0].tolist()
-                return lambda flat: off + 1 if sum(map(mul, row, flat.tolist())) > threshold else off
-            return lambda flat: off + 1 if dot(flat)[0] > threshold else off
+        if decode_one is not None and self.inputs <= FEW:
+            row, offset = weights[0].tolist(), float(offsets[0])
+            return lambda flat: decode_one(sum(map(mul, row, flat.tolist()), offset))
         return lambda flat: decode(dot(flat) + offsets)
 
     def bind_rows(self, thetas: np.ndarray) -> Act:
