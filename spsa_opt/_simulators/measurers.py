@@ -11,6 +11,7 @@ from .simulator import Runs, Simulator
 from .timing import LONGEST_EPISODE, Timing, cut_note
 
 LEAST_WINDOWS, SHORT_WINDOW = 60, 100
+FEW_EPISODES = 12
 LEAST_CUT = 10_000  # steps that an episode with no stated limit may always take
 
 
@@ -66,7 +67,8 @@ class EpisodeMeasurer(EnvMeasurer):
 
     def __init__(self, simulator: Simulator, timing: Timing, budget: int, keys: tuple[str, ...] = ()) -> None:
         super().__init__(simulator, timing, budget, keys)
-        self.length = float(min(timing.guess or 1, max(1, budget // 100)))  # the mean of the latest episodes
+        # The mean of the latest episodes. A time limit may be far beyond it, so a few are assumed to fit.
+        self.length = float(min(timing.guess or 1, max(1, budget // FEW_EPISODES)))
         self.longest = 0 if timing.limit else timing.guess or 0  # of those that ended
         self.cuts = 0
         simulator.check_steps = final_reserve(budget, timing.guess or 0)

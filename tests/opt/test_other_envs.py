@@ -281,3 +281,9 @@ def test_a_controller_is_scored_as_it_was_tuned():
     assert evaluate(env, tune(env, budget=2000, episodic=False, **KNOB).controller, steps=5).mean == pytest.approx(
         1, 0.01
     )
+
+
+@pytest.mark.parametrize("episodes", [10, 20, 30, 50])
+def test_a_budget_of_a_few_long_episodes_is_planned_for(episodes):
+    many = {"policy": lambda theta, obs: [theta.mean()], "x0": [0.5] * 15, "bounds": [(0, 1)] * 15, "seed": 0}
+    assert tune(TimeLimit(Dial(np.inf), 100), budget=100 * episodes, **many).nit > 0
