@@ -39,7 +39,7 @@ class Polisher(Stateful):
         return self.search.level
 
     def propose(self, rng: np.random.Generator, left: int) -> tuple[np.ndarray, int]:
-        points, samples = self.search.propose(rng, self.spent, self.spent + max(left, 8))
+        points, samples = self.search.propose(rng, self.spent, self.spent + max(left, 2))
         return self._raw(points), samples
 
     def learn(self, costs: np.ndarray) -> None:

@@ -36,6 +36,7 @@ def test_checkers_pass_without_warnings(env_id):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*is out of date")  # which Gymnasium says of any id with a later version
         check_env(gym.make(env_id).unwrapped)
         sb3_check_env(gym.make(env_id))
 

@@ -191,7 +191,7 @@ def test_a_killed_run_leaves_no_child_and_continues_to_the_same_result(sent, cod
     whole = solve()
     (tmp_path / "out").rename(tmp_path / "whole")
     (tmp_path / "made").write_text("")
-    hang = "if [ $(wc -l < made) = 30 ]; then sleep 600 & echo $$ $! > p; mv p pids; wait; fi; "
+    hang = "if [ $(wc -l < made) = 30 ]; then sleep 600 & echo $$ $! > p; mv p pids; wait; exit 1; fi; "
     (tmp_path / "simulate").write_text(hang + BOWL)
     command = [*SPSA, "minimize", tmp_path / "problem.toml", "--out", tmp_path / "out"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
