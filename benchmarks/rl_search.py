@@ -37,7 +37,7 @@ def grid(name, algorithm):
     if algorithm == "SAC" and continuous:
         return {"budget": [20_000], "gamma": discounts[:1], "learning_rate": (1e-3, 5e-3), "ent_coef": ["auto_0.1"]}
     if algorithm == "DQN" and name == "junction":
-        return {"gamma": discounts, "learning_rate": (1e-3, 3e-3), "n_envs": [32]}
+        return {"gamma": discounts, "n_envs": [32]}
     return None
 
 

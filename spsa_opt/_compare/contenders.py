@@ -44,7 +44,8 @@ class Contender:
         return {key: value for key, value in self.options.items() if key not in ("policy", "budget")}
 
     def budget(self, most: int) -> int:
-        return count(f"the budget of {self.label}", self.options.get("budget", most), 1, most)
+        """Its own, but never more than the experiment's."""
+        return min(most, count(f"the budget of {self.label}", self.options.get("budget", most)))
 
 
 def resolve(methods: Methods, system: System) -> list[Contender]:

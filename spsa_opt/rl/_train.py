@@ -107,7 +107,7 @@ class _Training(BaseCallback):
     def _learn(self, opened: contextlib.ExitStack) -> None:
         raw = Translated(SB3VecEnv(self._vector(self._copies)), self._translation)
         opened.callback(raw.close)
-        envs = VecNormalize(raw, gamma=self._keywords["gamma"], clip_obs=CLIP)
+        envs: Any = VecNormalize(raw, gamma=self._keywords["gamma"], clip_obs=CLIP)
         envs.obs_rms = self._moments
         if isinstance(spread := self._keywords.get("action_noise"), int | float):
             size = self._translation.action_space.shape or ()

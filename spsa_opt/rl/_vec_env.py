@@ -72,7 +72,8 @@ class SB3VecEnv(VecEnv):
         self._envs.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        return self._envs.render() or [None] * self.num_envs
+        frames: Any = self._envs.render()
+        return frames or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         inner = self._envs.unwrapped

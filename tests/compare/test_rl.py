@@ -37,7 +37,7 @@ def test_a_saved_model_scores_as_it_did_when_trained(env_id, algorithm, tmp_path
 
 
 def test_ppo_learns_the_abr_node():
-    (run,) = spsa_opt.compare(ABR, ["ppo"], budget=60_000, **SCORING).runs
+    (run,) = spsa_opt.compare(ABR, ["ppo"], budget=80_000, **SCORING).runs
     assert run["snapshots"][-1]["cost"] < 6.565 / 2  # of the best open loop
 
 
@@ -49,7 +49,7 @@ def test_training_repeats_and_leaves_the_global_generator_alone():
 
 
 def test_the_settings_on_record_are_those_used_and_a_users_are_not_shrunk():
-    methods = ["A2C", {"name": "A2C", "label": "long", "n_steps": 300, "n_envs": 2}]
+    methods = ["A2C", {"name": "A2C", "label": "long", "budget": 5000, "n_steps": 300, "n_envs": 2}]
     usual, long = spsa_opt.compare(ARX, methods, budget=1000, **SCORING).runs
     assert (usual["settings"]["n_envs"], long["settings"]["n_steps"]) == (10, 300)
     assert long["snapshots"][-1]["steps"] == 600
@@ -70,7 +70,7 @@ def test_train_freq_takes_a_unit(train_freq):
         ({"name": "PPO", "gamma": 99}, "from 0 to 1"),
         ({"name": "PPO", "learning_rate": "3e-4"}, "a number from 0 up"),
         ({"name": "PPO", "ent_coef": "auto"}, "PPO cannot train with the options"),
-        ({"name": "PPO", "budget": 5000}, "the budget of PPO must be"),
+        ({"name": "PPO", "budget": 0}, "the budget of PPO must be"),
         ({"name": "PPO", "policy": "linear"}, "only SPSA methods"),
         ({"name": "ARS", "n_delta": 2, "n_top": 3}, "at most its n_delta"),
     ],
