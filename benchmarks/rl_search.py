@@ -27,10 +27,12 @@ SYSTEMS = {  # id, settings, discounts to try with the best for PPO first
 def grid(name, algorithm):
     """Each option's values, or None where the algorithm does not apply."""
     discounts, continuous = SYSTEMS[name][2], name not in ("traffic", "junction")
+    spreads = {"log_std_init": (0, -1.5)} if continuous else {}
     if algorithm == "PPO" and name != "junction":
         fixed = {"n_envs": [16], "n_steps": [128], "batch_size": [256]}
-        more = {"learning_rate": (3e-4, 1e-3), "log_std_init": (0, -1.5)} if continuous else {"learning_rate": [1e-3]}
-        return {"gamma": discounts, **more, **fixed}
+        return {"gamma": discounts, "learning_rate": (3e-4, 1e-3), **spreads, **fixed}
+    if algorithm == "A2C" and name != "junction":
+        return {"gamma": discounts, "learning_rate": (7e-4, 2e-3), "normalize_advantage": [True], **spreads}
     if algorithm == "ARS":
         windows = {} if name in ("arx", "junction") else {"episode_steps": (50, 250) if continuous else [50]}
         return {"learning_rate": (0.01, 0.05), "delta_std": (0.05, 0.2), **windows}
@@ -58,7 +60,7 @@ def search(name, algorithm, out, junction=None, **how):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("systems", nargs="*", default=list(SYSTEMS))
-    parser.add_argument("--algorithms", default="PPO,ARS,SAC,DQN")
+    parser.add_argument("--algorithms", default="PPO,A2C,ARS,SAC,DQN")
     parser.add_argument("--junction", type=Path)
     parser.add_argument("--out", type=Path, default=Path("out/rl-search"))
     parser.add_argument("--workers", type=int)

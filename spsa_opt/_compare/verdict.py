@@ -24,9 +24,10 @@ def verdict(table: list[Row], costs: dict[str, np.ndarray]) -> str:
     sentences = [_duel(pair[0], pair[1], costs, picked_from)] if len(pair) == 2 else []
     if len(pair) < 2 or ranked[0] not in pair:
         sentences.append(f"The lowest cost of all is {ranked[0]['method']}'s, {ranked[0]['mean']:.4g}.")
-    for what, words in (("failed", "failed, and count in no figure"), ("missing", "are not finished")):
-        if total := sum(row[what] for row in table):
-            sentences.append(f"Of the runs, {total} {words}.")
+    if failed := sum(row["failed"] for row in table):
+        sentences.append(f"Of the runs, {failed} failed, and count{'s' * (failed == 1)} in no figure.")
+    if missing := sum(row["missing"] for row in table):
+        sentences.append(f"Of the runs, {missing} {'is' if missing == 1 else 'are'} not finished.")
     return " ".join(sentences)
 
 
