@@ -29,5 +29,5 @@ nav:
   - tutorial.md
   - Tuning: [own-simulator.md, policies.md, contract.md, problems.md, programs.md, auto.md, methods.md]
   - Systems: [abr.md, queue-network.md, arx.md, traffic.md, sumo.md]
-  - Results: [comparing.md, rl-results.md, reproduction.md, benchmarks.md]
+  - Results: [comparing.md, rl-results.md, auto-benchmarks.md, reproduction.md, benchmarks.md]
   - Project: [reference.md, architecture.md, extending.md]

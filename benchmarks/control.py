@@ -18,16 +18,12 @@ STEPS = {
     "Acrobot-v1": 250_000,
     "Swimmer-v5": 500_000,
     "Hopper-v5": 1_000_000,
-    "CartPole-v1": 100_000,
-    "MountainCar-v0": 250_000,
-    "InvertedDoublePendulum-v5": 300_000,
-    "Reacher-v5": 300_000,
 }
 
 
 def run(task, seed, workers):
     result = spsa_opt.tune(task, policy="auto", budget=STEPS[task], seed=seed, workers=workers)
-    runs = 10 if task in ("Swimmer-v5", "Hopper-v5", "InvertedDoublePendulum-v5") else 100
+    runs = 10 if task in ("Swimmer-v5", "Hopper-v5") else 100
     return {"reward": -spsa_opt.evaluate(task, result.controller, seed=0, runs=runs).mean, "policy": result.policy}
 
 

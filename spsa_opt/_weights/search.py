@@ -19,7 +19,7 @@ DUE, TRIAL = (
     (0.1, 0.15, 0.15),
 )  # when each begins and how long it gets, in shares of the budget
 RACE_SHARE, FINAL_SHARE = 0.015, 0.04
-SAMPLES_FOR_A_WEIGHT = 5  # that a deep policy needs, to be tried
+SAMPLES_FOR_A_WEIGHT = (5, 5, 40)  # that each needs, or the linear climber makes better use of the budget
 # Where a step earns something by merely staying alive, standing still is a trap. So that is charged back.
 LEAST_KEPT, UPKEEP_UNTIL = 0.02, 0.8  # of an episode's reward, so that dying never pays; of the budget
 GENERATIONS = (200, 60)  # at least, of each climber, before probes get more seeds; a deep one overfits a single seed
@@ -112,10 +112,10 @@ class WeightSearch(Search):
             self._race(CHOOSE, [self.linear.average, self._runner(self.turn).average], progress + RACE_SHARE)
 
     def _challenge(self, challenge: int, progress: float, budget: int) -> None:
+        if budget < SAMPLES_FOR_A_WEIGHT[challenge] * (self.linear if challenge == SMOOTH else self.deep).size:
+            return
         if challenge == SMOOTH:
             self.polisher.begin_at(self.linear)
-        elif budget < SAMPLES_FOR_A_WEIGHT * self.deep.size:
-            return
         elif challenge == GROWN:
             self.deep.grow_from(self.linear)
         self.challenge = challenge
