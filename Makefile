@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test test-oldest lint docs
 
 demo: .venv/.has-demo
-	$(BIN)/spsa compare spsa/ABR-v0 --methods auto:feedback,auto:linear,auto,ppo --budget 200000 --snapshots 18 --out out/demo
+	$(BIN)/spsa compare spsa/ABR-v0 --methods auto:feedback,auto:linear,auto,ppo,ars --budget 200000 --snapshots 18 --out out/demo
 
 test: .venv/.has-all
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile

@@ -19,7 +19,11 @@ def on_files(files, config):
     linked = {path for page in files.documentation_pages() for path in OUTSIDE.findall(page.content_string)}
     for path in sorted(linked):
         source = ROOT / path
-        text = source.read_text(encoding="utf-8") if source.is_file() else "\n".join(sorted(p.name for p in source.glob("[!.]*.*")))
+        text = (
+            source.read_text(encoding="utf-8")
+            if source.is_file()
+            else "\n".join(sorted(p.name for p in source.glob("[!.]*.*")))
+        )
         files.append(File.generated(config, page_for(path), content=f"# `{path}`\n\n````\n{text}\n````\n"))
     return files
 

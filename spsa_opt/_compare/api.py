@@ -41,7 +41,8 @@ def compare(
     """Give each method the same budget of env steps, and score them all on the same unseen runs.
 
     >>> found = compare("spsa/ABR-v0", ["auto", "open-loop"], budget=50_000, seeds=5, workers=1)
-    >>> found.systems[0]["verdict"]  # doctest: +ELLIPSIS
+    >>> (system,) = found.systems
+    >>> system["verdict"]  # doctest: +ELLIPSIS
     'SPSA (auto) beats open-loop: ...'
 
     Args:
