@@ -166,6 +166,13 @@ class WindowMeasurer(ContinuingMeasurer):
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
         return self._windows(points, seeds(), self.window)
 
+    def notes(self) -> list[str]:
+        short = (
+            f"windows of {self.window:,} steps barely outlast the env's warm-up of {self.timing.warmup:,}, so x may be "
+            "poor in the long run: check it with evaluate, and raise the budget or the window"
+        )
+        return super().notes() + [short] * (self.window < 2 * self.timing.warmup)
+
 
 class LiveMeasurer(ContinuingMeasurer):
     """A sample is one step's cost, from simulations that live on across updates as in the two-timescale papers."""

@@ -287,3 +287,9 @@ def test_a_controller_is_scored_as_it_was_tuned():
 def test_a_budget_of_a_few_long_episodes_is_planned_for(episodes):
     many = {"policy": lambda theta, obs: [theta.mean()], "x0": [0.5] * 15, "bounds": [(0, 1)] * 15, "seed": 0}
     assert tune(TimeLimit(Dial(np.inf), 100), budget=100 * episodes, **many).nit > 0
+
+
+def test_windows_too_short_for_the_warm_up_are_said():
+    env = Dial(np.inf)
+    env.episodic, env.warmup = False, 40
+    assert ["barely outlast" in tune(env, budget=budget, **KNOB).message for budget in (3000, 12_000)] == [True, False]
