@@ -4,7 +4,7 @@ import functools
 import threading
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
@@ -42,9 +42,8 @@ class Spread(Serial):
         if self.workers:
             size = max(1, min(-(-len(thetas) // self.workers), int(TASK_SECONDS / (self.run_seconds or 1))))
         parts = [(thetas[i : i + size], seeds[i : i + size], steps, warmup) for i in range(0, len(thetas), size)]
-        job: Callable[..., Runs]
         job = self._run_in_thread if self.in_threads else functools.partial(_run_in_process, self.parcel)
-        began, futures = time.perf_counter(), [self.executor.submit(job, *part) for part in parts]
+        began, futures = time.perf_counter(), [self.executor.submit(functools.partial(job, *part)) for part in parts]
         try:
             runs = Runs.joined([future.result() for future in futures])
         finally:
