@@ -106,3 +106,20 @@ def test_an_input_that_varies_only_between_episodes():
     env = gym.wrappers.TimeLimit(Held(lambda x, a: (a - 0.6 * x) ** 2), 5)
     costs = [evaluate(env, tune(env, budget=4000, seed=seed).x, seed=0).mean for seed in range(6)]
     assert max(costs) < 0.01  # from 0.6
+
+
+def test_staying_alive_is_charged_back_so_that_standing_still_is_no_trap():
+    class Walker(Guess):
+        """Leaning back stands for 60 steps. Leaning forward earns more a step, but falls after 20."""
+
+        episode_step_limit = 60
+
+        def reset(self, **keywords):
+            self.clock = 0
+            return super().reset(**keywords)
+
+        def step(self, action):
+            self.clock += 1
+            return 0 * self.obs, 1 + max(action[0], 0), self.clock >= (60 if action[0] < 0 else 20), False, {}
+
+    assert tune(Walker(None), budget=50_000, seed=0, maxiter=6).controller([0.0])[0] > 0.1

@@ -12,7 +12,7 @@ from gymnasium.wrappers import NormalizeObservation, TimeLimit, TransformObserva
 from helpers import ABR, SPSA, bare, run
 
 import spsa_opt
-from spsa_opt import evaluate, tune
+from spsa_opt import _seeds, evaluate, tune
 from spsa_opt._simulators import timing
 
 UNIT = gym.spaces.Box(0, 1, (1,), np.float64)
@@ -53,6 +53,11 @@ class Pickled(Dial, EzPickle):
 
 def best(obs):
     return 0.2
+
+
+def test_no_search_draws_a_scoring_seed():
+    searched, scored = _seeds.search_seeds(7, np.arange(-100, 100_000)), _seeds.scoring_seeds(0, 100_000)
+    assert searched.min() >= 0 and searched.max() < min(scored) and max(scored) < 2**31
 
 
 def test_every_seed_fits_int32():
@@ -119,13 +124,13 @@ def test_a_copy_keeps_what_was_set_after_construction(foreign):
     env = Pickled(foreign)
     env.best = 0.8
     with ThreadPoolExecutor(2) as threads:
-        assert tune(env, budget=2000, executor=threads, **KNOB).x == pytest.approx([0.8], abs=0.01)
+        assert tune(TimeLimit(env, 5), budget=2000, executor=threads, **KNOB).x == pytest.approx([0.8], abs=0.01)
 
 
 def test_workers_change_nothing():
     env = Pickled()
     env.best = 0.8
-    for given, keywords in ((env, KNOB), ("CartPole-v1", {"seed": 0}), (ABR, {"seed": 0})):
+    for given, keywords in ((TimeLimit(env, 5), KNOB), ("CartPole-v1", {"seed": 0}), (ABR, {"seed": 0})):
         one, two = (tune(given, budget=6000, workers=workers, **keywords) for workers in (1, 2))
         assert np.array_equal(one.history["x"], two.history["x"]) and (one.fun, one.nfev) == (two.fun, two.nfev)
 
