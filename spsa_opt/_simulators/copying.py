@@ -1,8 +1,11 @@
 """Copies of an env as it now is, for this process or another."""
 
+import contextlib
 import copy
 import io
 import pickle
+import sys
+from collections.abc import Iterator
 from typing import Any
 
 import cloudpickle
@@ -60,6 +63,16 @@ def dumps(thing: object) -> bytes:
     except Exception as error:
         raise CannotCopy(error) from None
     return data.getvalue()
+
+
+@contextlib.contextmanager
+def by_value(packages: list[str]) -> Iterator[None]:
+    """What these define is pickled whole, and not by name."""
+    with contextlib.ExitStack() as undo:
+        for module in (sys.modules[name] for name in packages):
+            cloudpickle.register_pickle_by_value(module)
+            undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield
 
 
 def loads(data: bytes) -> Any:

@@ -1,6 +1,7 @@
 """Simulations spread over an executor. Each of its threads or processes keeps one copy of the env."""
 
 import functools
+import sys
 import threading
 import time
 import uuid
@@ -31,13 +32,28 @@ class Spread(Serial):
         self.tested = not self.in_threads
         self.obstacle: str | None = None
         if not self.in_threads:
-            self.parcel = uuid.uuid4().hex, system.source.packed(), copying.dumps((system.normalization, task))
+            self.parcel = self._packed()
+        self.sent_whole: list[str] = []
+
+    def _packed(self) -> tuple[str, bytes, bytes]:
+        return uuid.uuid4().hex, self.system.source.packed(), copying.dumps((self.system.normalization, self.task))
 
     def run(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int = 0) -> Runs:
         if not self.tested:
             self.tested, self.obstacle = True, self.why_not_side_by_side()
         if self.obstacle or len(thetas) == 1:
             return super().run(thetas, seeds, steps, warmup)
+        try:
+            return self._spread(thetas, seeds, steps, warmup)
+        except ModuleNotFoundError as error:  # a module loaded from a path, which a worker cannot import
+            if self.in_threads or error.name not in sys.modules or error.name in self.sent_whole:
+                raise
+            self.sent_whole.append(error.name)
+        with copying.by_value(self.sent_whole):
+            self.parcel = self._packed()
+        return self.run(thetas, seeds, steps, warmup)
+
+    def _spread(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int) -> Runs:
         size = 1
         if self.workers:
             size = max(1, min(-(-len(thetas) // self.workers), int(TASK_SECONDS / (self.run_seconds or 1))))
