@@ -5,12 +5,10 @@ import dataclasses
 import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import _files
 from ._checks import count, flag
 from ._optimizers.core import Core
 from ._optimizers.methods import build_core, build_search, canonical
@@ -22,6 +20,7 @@ from ._policies.choice import Choice, search_box
 from ._policies.controller import outer_note
 from ._policies.generic import GenericPolicy
 from ._policies.network import Network
+from ._run.checkpoints import Checkpoints
 from ._run.controls import Controls
 from ._run.loop import Loop
 from ._run.result import Result
@@ -91,7 +90,8 @@ def tune(
     if executor is not None and workers is not None:
         raise ValueError(f"give workers={workers} or an executor, not both")
     # What a pilot run finds depends on the budget and on the wrappers' state, so a checkpoint's findings stand.
-    begun = _begun(controls) or {}
+    stored = None if checkpoint is None else Checkpoints(checkpoint).read()
+    begun = {} if stored is None else stored["run"]
     normalization = [(np.array(mean), np.array(deviation)) for mean, deviation in begun.get("normalization", [])]
     stated = begun.get("episodic") if episodic is None else episodic
     with contextlib.closing(System(env, settings, policy, stated, pilot_length(budget), normalization)) as system:
@@ -99,14 +99,9 @@ def tune(
             system.timing = dataclasses.replace(system.timing, unended_after=begun["unended_after"])
         box = search_box(system.choice.policy, x0, bounds, integers, log=log, constraints=constraints)
         options = {**options, "crn": crn, "window": window, "limits": limits}
-        with prepared(system, box, method, budget, seed, options, controls, executor, worker_count(workers)) as loop:
+        cores = worker_count(workers)
+        with prepared(system, box, method, budget, seed, options, controls, executor, cores, begun or None) as loop:
             return loop.run()
-
-
-def _begun(controls: Controls) -> Mapping[str, Any] | None:
-    """The label of the run that is to be continued, if there is one."""
-    path = None if controls.checkpoint is None else Path(controls.checkpoint)
-    return _files.unpack("checkpoint", path)["run"] if path is not None and path.exists() else None
 
 
 @contextlib.contextmanager
@@ -120,8 +115,12 @@ def prepared(
     controls: Controls,
     executor: Executor | None = None,
     workers: int = 1,
+    begun: Mapping[str, Any] | None = None,
 ) -> Iterator[Loop]:
-    """Everything checked and nothing run. `options` may hold `crn`, `window` and `limits` beside the method's own."""
+    """Everything checked and nothing run. `options` may hold `crn`, `window` and `limits` beside the method's own.
+
+    `begun` is the label of the run that the checkpoint holds, if there is one.
+    """
     options = dict(options)
     crn, window = flag("crn", options.pop("crn", True)), options.pop("window", None)
     limits = Limits.given(options.pop("limits", None))
@@ -132,7 +131,6 @@ def prepared(
     live = not system.timing.episodic and build_search(method, box, budget, options, limits).long_lived
     if window is not None and (live or system.timing.episodic):
         raise ValueError(f"window has no effect on {method} on this env; see `window` in the docs of tune")
-    begun = _begun(controls)
     may_whiten = limits is None and (begun is None or "whitened" in begun)
     network = _network_to_whiten(system.choice, box, method, options) if may_whiten else None
     simulator = routes.for_policy(

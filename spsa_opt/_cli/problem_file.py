@@ -19,10 +19,11 @@ from .._optimizers.methods import canonical
 from .._parameters.box import Box
 from .._parameters.limits import Limits
 from .._simulators.command import NAME, Program
+from .._workers import MAX_WORKERS
 
 SETTINGS = ("version", "command", "budget", "method", "seed", "maximize", "crn", "workers", "batch", "timeout")
 TABLES = ("parameters", "constraints", "limits", "options")
-MAX_WORKERS, MAX_PARAMETERS = 1024, 10_000
+MAX_PARAMETERS = 10_000
 SHELL_WORDS = {"|", "||", "&&", ";", ">", ">>", "<", "2>", "2>&1"}
 
 
