@@ -16,13 +16,14 @@ from model_peers import MODEL_PEERS
 BUDGETS, FLOOR, AUTO_SEEDS = (100, 300, 2000), 1e-4, 10
 # The slower a peer is at a budget, the fewer seeds it gets.
 PLAN = [
-    ("PyBADS", (100,), range(8)),
-    ("PyBADS", (300,), range(4)),
+    ("PyBADS", (100,), range(10)),
+    ("PyBADS", (300,), range(8)),
+    ("PyBADS", (2000,), range(4)),
     ("Py-BOBYQA", BUDGETS, range(4)),
     ("Optuna TPE", (100, 300), range(1, 5)),
-    ("Optuna GP", (100,), range(2)),
-    ("PyBADS", (2000,), range(1)),
     ("Optuna TPE", BUDGETS, range(1)),
+    ("Optuna GP", (100,), range(2)),
+    ("Optuna GP", (100, 300), range(2, 3)),
 ]
 
 
