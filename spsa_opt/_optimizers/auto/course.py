@@ -1,11 +1,14 @@
-"""Which of `auto`'s searches runs when: a survey, a descent, restarts, and a race against the start."""
+"""Which of `auto`'s searches runs when: a survey, a climb, a descent, restarts, and a race against the start."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ..search import Search
 from .audit import Audit
+from .climb import Climb
 from .descent import FIRST_WIDTH, Descent
 from .race import Race
 from .restarts import Restarts
@@ -22,7 +25,7 @@ CHEAP_SURVEY = 400  # calls, beyond which a compiled simulator would spend most 
 class Course(Search):
     saved = (
         *("survey", "descent", "restarts", "audit", "race", "doing", "begun", "surveying", "failures_seen"),
-        *("paused", "start_cost", "spread", "tied"),
+        *("paused", "start_cost", "spread", "tied", "climb", "climbing"),
     )
 
     def __init__(self, units: Units, batch: int) -> None:
@@ -30,10 +33,15 @@ class Course(Search):
         self.survey, self.descent = Survey(units, batch), Descent(units, batch)
         self.restarts, self.race = Restarts(units, batch), Race(units.box.start)
         self.audit, self.doing = Audit(units), "descent"
-        self.begun = self.surveying = self.failures_seen = False
+        self.climb = Climb(units, batch)
+        self.begun = self.surveying = self.climbing = self.failures_seen = False
         self.paused = 0  # calls that restarts and the audit have had
         self.start_cost, self.spread = math.nan, 0.0  # as the first iteration measured them
         self.tied = False  # whether most of the last iteration's costs were equal
+
+    def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
+        no_climb = Climb(self.units, self.batch).export_state(f"{prefix}.climb") | {f"{prefix}.climbing": False}
+        super().import_state(prefix, {**no_climb, **stored})
 
     @property
     def stage(self) -> Search:
@@ -47,11 +55,11 @@ class Course(Search):
     def x(self) -> np.ndarray:
         if self.race.answer_fails:
             return self.units.points(self._local.haven[None])[0]
-        return self.race.winner(self._local.x)
+        return self.climb.x if self.climbing else self.race.winner(self._local.x)
 
     @property
     def screened(self) -> bool:
-        return not (self.drifting or self.audit.placed or self.doing in ("audit", "restarts"))
+        return not (self.drifting or self.audit.placed or self.doing in ("audit", "restarts", "climb"))
 
     @property
     def slack(self) -> np.ndarray | float:
@@ -75,17 +83,26 @@ class Course(Search):
             self._begin_again(survey.haven, FIRST_WIDTH)
         if self.surveying and self._survey_is_over(spent, budget):
             self._hand_over()
+        if self.climbing and (
+            self.relative or (self.climb.stalled and budget - spent >= survey.schedule.descent_needs)
+        ):
+            self.climbing = False
+            self.descent.begin(self.climb.answer, survey.width, survey.shape)
+            self.race.meet(self.units.box.project(self.climb.x))
+        if self.climbing:
+            self.doing = "climb"
+            return self.climb.propose(rng, spent, budget)
         # A surface has weighed all that is known of the start, which the few seeds of a race would not add to.
         trusted = self.surveying and not (self.failures_seen or survey.start_in_doubt)
         reserve = 0 if trusted or self.drifting else self.race.reserve(budget)
-        if self.restarts.due(spent) and not (self.drifting or self.restarts.active(spent)):
+        if self.restarts.due(spent - self.paused) and not (self.drifting or self.restarts.active(spent)):
             stuck = self._local.floor >= self.start_cost - 0.02 * self.spread
-            self.restarts.watch(self._local, spent, budget - reserve, stuck, self.tied)
+            self.restarts.watch(self._local, spent, self.paused, budget - reserve, stuck, self.tied)
         self.race.level = self.restarts.level = self.audit.level = self._local.level
         barred = self.surveying and survey.hazards.clustered  # their place is known, and is kept clear of
         if not (self.relative or barred) and self.audit.due(screen, self.spread, spent, budget):
             self.doing = "audit"
-            return self.audit.entries(rng, self._local.answer, budget)
+            return self.audit.entries(rng, self._local.answer, budget, screen.events)
         if reserve and spent + 2 > budget - reserve:
             self.doing, self.race.relative = "race", self.relative
             return self.race.entries(self._local.x, spent, budget)
@@ -111,6 +128,8 @@ class Course(Search):
         descent.haven, descent.clock.age = survey.haven, HANDED_AGE
         if not (survey.start_in_doubt or survey.hazards.clustered):
             self.race.meet(self.units.box.project(survey.x))
+        if survey.surface.stepped and not (self.relative or self.drifting):
+            self.climbing, self.climb.answer = True, survey.haven
 
     def learn(self, costs: np.ndarray) -> bool:
         self.stage.relative = self.relative
@@ -128,6 +147,9 @@ class Course(Search):
                 self.descent.risky = True
                 self.race.meet(self.units.box.start)
             return True
+        if self.doing == "climb":
+            self.paused += costs.size
+            return self.relative or self.climb.learn(costs)
         if self.doing == "restarts":
             self.paused += costs.size
             if self.restarts.learn(costs):
@@ -157,5 +179,6 @@ class Course(Search):
     def _begin_again(self, z: np.ndarray, width: float) -> None:
         self.descent = Descent(self.units, self.batch)
         self.descent.begin(z, width)
-        self.surveying, self.doing, self.restarts.until = False, "descent", 0
+        self.surveying = self.climbing = False
+        self.doing, self.restarts.until = "descent", 0
         self.race.forget()

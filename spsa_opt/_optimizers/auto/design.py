@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from .hazards import Hazards
+from .probes import Probes
 from .surface import Forecast, Surface
 from .units import Units
 
 CANDIDATES, SCALES = 100, 200.0  # the longest candidate step over the shortest
-CAUTION = 0.3  # standard deviations added to a rise
+BRED = 25  # further candidates, made from the lowest probes
+CAUTION = 0.2  # standard deviations added to a rise
 HOLLOWS = 6  # tried on each axis
 DAMPINGS = np.array([1e-6, 1e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30])
 ELONGATION = 300.0  # the greatest curvature over the least, for the shape
@@ -48,7 +50,7 @@ def descend(
         moves = np.zeros((len(DAMPINGS), units.size))
         moves[:, free] = -step * pull / (np.abs(curvatures) + typical * DAMPINGS[:, None]) @ axes.T
         moves *= reach / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), reach)
-        z = best(np.concatenate([[starts[0], z], units.feasible(z + moves), units.feasible(z + moves[:3] / 2)]))
+        z = best(np.vstack([starts[0], z, units.approach(starts[0], z + np.vstack([moves, moves[:3] / 2]))]))
     if len(hollows := surface.hollows(HOLLOWS)):
         z = best(np.vstack([starts[0], z, _axis_by_axis(surface, z, hollows)]))
     return z, hessian
@@ -80,7 +82,14 @@ def candidates(rng: np.random.Generator, units: Units, z: np.ndarray, shape: np.
     few *= np.abs(few) >= np.abs(few).max(axis=1, keepdims=True) * rng.uniform(0.5, 1, (len(few), 1))
     steps *= reach * SCALES ** -(rng.random((count, 1)) ** 2) / np.linalg.norm(steps, axis=1, keepdims=True)
     steps += units.step * rng.uniform(-0.7, 0.7, (count, size))
-    return np.concatenate([z[None], units.feasible(z + np.concatenate([steps, -steps]))])
+    return np.concatenate([z[None], units.approach(z, z + np.concatenate([steps, -steps]))])
+
+
+def bred(rng: np.random.Generator, probes: Probes) -> np.ndarray:
+    """Low probes, each moved by part of the gap between two others. These follow a valley round its bends."""
+    lowest = probes.z[np.argsort(probes.height, kind="stable")[: max(4, len(probes.y) // 3)]]
+    base, plus, minus = lowest[rng.integers(len(lowest), size=(3, BRED))]
+    return base + rng.random((BRED, 1)) * (plus - minus)
 
 
 def regret(forecast: Forecast) -> float:

@@ -80,6 +80,8 @@ class Auto(Search):
             low = (wild & (costs[:own] < self.screen.level)).any(axis=0)
             ended, wild = course.learn(np.where(wild, np.nan, costs[:own])[:, ~low]), None
         else:
+            row, sample = np.argwhere(wild)[0]
+            course.audit.suspect(self.units.of(self.asked[row]), costs[row, sample] - self.screen.level)
             ended = course.learn(np.where(wild, np.nan, costs[:own]))
         if len(self.lead):
             self._judge_lead(costs[own:], np.sort(costs[:own], axis=0)[(own - 1) // 2])

@@ -15,9 +15,12 @@ SHAPES = {
     "smooth": 0.1,
     "rough": 0.1,
     "rough along each axis": 0.1,
+    "walls at the bounds": 0.01,
     "steps along each axis": 0.0,
 }
-OF_A_SEED, ROUGH_PARTS = [0, 1, 7], [7, 8, 9]  # indices into SHAPES
+OF_A_SEED, ROUGH_PARTS = [0, 1, 7], [7, 8, 10]  # indices into SHAPES
+SMOOTH, ROUGH = 0.8, 0.6  # lengths over which those parts change
+QUARTIC = 0.1  # its variance over the cubic's
 
 
 class Sites(NamedTuple):
@@ -25,6 +28,7 @@ class Sites(NamedTuple):
 
     round: np.ndarray  # stretched so that the cost's contours are nearer to circles
     axial: np.ndarray  # only scaled, axis by axis
+    nearness: np.ndarray  # to each bound: 1 on it, and falling as one over the distance
 
 
 def parts(a: Sites, b: Sites) -> np.ndarray:
@@ -37,18 +41,19 @@ def parts(a: Sites, b: Sites) -> np.ndarray:
     a_axial, b_axial = size * a.axial**2, size * b.axial**2
     np.matmul(a_axial / size, b_axial.T, out=out[2])
     np.multiply(dot, dot, out=out[3])
-    np.multiply(out[3], dot + 0.3 * out[3], out=out[4])
+    np.multiply(out[3], dot + QUARTIC * out[3], out=out[4])
     out[5] = (a_axial * a.axial) @ (b_axial * b.axial).T + (0.3 / size * a_axial**2) @ (b_axial**2).T
     square = np.maximum(a_square[:, None] + b_square - 2 * dot, 0)
-    np.exp(-0.5 * square, out=out[6])
+    np.exp(-0.5 / SMOOTH**2 * square, out=out[6])
     # Matérn's of order 3/2, and then 1/2. Single precision halves the time of a fit.
-    distance = np.sqrt(square, dtype=np.float32)
+    distance = np.sqrt(square / ROUGH**2, dtype=np.float32)
     out[7] = (1 + distance) * np.exp(-distance)
     gaps = _gaps(a, b)
     decay = np.exp(gaps)
     np.subtract(1, gaps, out=gaps)
     gaps *= decay
-    out[8], out[9] = gaps.sum(axis=0) / size, _stepped(decay).sum(axis=0) / size
+    out[8], out[10] = gaps.sum(axis=0) / size, _stepped(decay).sum(axis=0) / size
+    out[9] = a.nearness @ b.nearness.T + np.outer(a.nearness.sum(axis=1), b.nearness.sum(axis=1))
     return out
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..._state import Stateful
 
 MOST_PROBES = 200  # the fit's time is cubic in their number
-KNEE = 3.0  # times the first round's median rise
+KNEE = 7.0  # times the first round's median rise
 DIGITS = 10
 COLUMNS = ("z", "y", "count", "group", "height", "doubt")
 

@@ -11,6 +11,7 @@ from .units import Units
 
 MOST_SIZE = 32
 SETTLED, EXACT = 0.025, 1e-6  # how far x moved while the calls grew by half, over its distance from the start
+SETTLED_AGE = 10.0  # a younger descent is slow, and has not settled
 SHARE = 0.2  # of the rest of the budget, while the answer could still be refined
 MOST = 16  # descents, in that case
 SAME = 0.04  # a distance per parameter, within which a descent has only found the answer again
@@ -28,23 +29,28 @@ class Restarts(Search):
         self.length = max(40 + 20 * units.size, 8 * batch)  # of a descent, in calls
         self.doing = "scout"
         self.until = self.began = self.spent = 0
-        self.mark, self.answer = np.zeros((2, units.size))  # the answer when `marked_at` calls were spent, and now
+        self.mark, self.answer = np.zeros(
+            (2, units.size)
+        )  # the answer after `marked_at` of the search's calls; and now
         self.marked_at = 0
         self.tried = self.exact = self.narrowed = False
         self.calls = 0  # for the present descent
         self.scouts, self.visited = np.zeros((0, units.size)), np.zeros((1, units.size))
         self.gaps = np.zeros(0)  # the rival's cost less the answer's
 
-    def due(self, spent: int) -> bool:
-        """Whether `watch` should be called."""
-        return spent >= max(1.5 * self.marked_at, self.length / 2)
+    def due(self, searched: int) -> bool:
+        """Whether `watch` should be called, now that the main search has had so many calls."""
+        return searched >= max(1.5 * self.marked_at, self.length / 2)
 
-    def watch(self, local: Survey | Descent, spent: int, budget: int, stuck: bool, tied: bool) -> None:
-        """`stuck` says that the answer costs no less than the start, and `tied` that it lies on a plateau."""
+    def watch(self, local: Survey | Descent, spent: int, paused: int, budget: int, stuck: bool, tied: bool) -> None:
+        """`paused` of the calls were not the main search's. `stuck` says that the answer costs no less than the
+        start, and `tied` that it lies on a plateau."""
         answer = local.answer
         moved = np.linalg.norm(answer - self.mark) / max(float(np.linalg.norm(answer)), 0.3)
         self.exact = isinstance(local, Descent) and local.width < EXACT and bool(moved < EXACT)
-        settled = moved < SETTLED and (isinstance(local, Descent) or local.settled)
+        settled = moved < SETTLED and (
+            local.clock.age > SETTLED_AGE or tied if isinstance(local, Descent) else local.settled
+        )
         if stuck and not self.narrowed and (budget - spent) * (2 if tied else 0.15) >= self.length:
             # The first probes may have stepped over a narrow well.
             self.narrowed = True
@@ -55,11 +61,11 @@ class Restarts(Search):
             allowed = 0.95 * (budget - spent) if self.exact else min(SHARE * (budget - spent), MOST * self.length)
             if allowed >= 1.5 * self.length:
                 self.until, self.tried, self.doing = spent + int(allowed), True, "scout"
-        self.mark, self.answer, self.marked_at = answer, answer, spent
+        self.mark, self.answer, self.marked_at = answer, answer, spent - paused
 
     def active(self, spent: int) -> bool:
         if self.doing == "scout" and spent + 1.3 * self.length > self.until > 0:
-            self.until, self.marked_at = 0, spent - self.marked_at // 3
+            self.until = 0
         return self.until > 0
 
     @property
@@ -124,7 +130,7 @@ class Restarts(Search):
         mean, error = self.gaps.mean(), self.gaps.std(ddof=1) / math.sqrt(len(self.gaps))
         if mean < -CLEAR * (1 + 4 / len(self.gaps)) * error:
             self.visited, self.answer = np.vstack([self.visited, self.answer]), self.rival.answer
-            self.mark, self.until, self.tried, self.marked_at = self.answer, 0, False, self.spent // 2
+            self.mark, self.until, self.tried = self.answer, 0, False
             return True
         if mean < 0 and len(self.gaps) < MOST_SEEDS:
             self.doing = "contest"

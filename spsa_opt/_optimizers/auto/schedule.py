@@ -7,7 +7,7 @@ import numpy as np
 from ..._state import Stateful
 from .probes import MOST_PROBES
 
-ROUNDS, LEAST_POINTS, MOST_GROWTH = 20, 4, 1.25
+ROUNDS, LEAST_POINTS, MOST_GROWTH = 24, 4, 1.25
 NOISE_SHARE = 10.0  # samples are added until their mean's noise is this far below the surface's own error
 
 

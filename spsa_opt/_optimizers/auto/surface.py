@@ -1,7 +1,8 @@
 """A Gaussian process over the probes so far, whose covariance is a weighted sum of fixed parts."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -10,18 +11,21 @@ from ..._state import Stateful
 from . import kernels
 from .kernels import OF_A_SEED, ROUGH_PARTS, SHAPES, Sites
 from .probes import Probes
+from .units import Units
 
 # The weights, in order: the shapes; what a seed adds to every point that shares it (an offset, a slope, a bowl and
 # a rough part); and each probe's own error (constant noise, noise that grows with the height, and misfit that does).
 FIRST_WEIGHTS = np.array([*SHAPES.values(), 0.1, 0.003, 0.003, 0.003, 0.01, 0.001, 0.001])
 OFFSET, NOISE, GROWING, MISFIT = len(SHAPES), -3, -2, -1
-STEPS = OFFSET - 1
+WALLS, STEPS = OFFSET - 2, OFFSET - 1
+WALL_WIDTH = 0.02  # of a range
 SWAY, SMOOTHLY = 0.2, 8.0  # times the mean landscape's variance, and times the noise
-OVERWHELMED = 0.6
+MOST_OF_SEEDS = 3.0  # times the variance that repeated samples have shown
+OVERWHELMED = 2.0
 CONSTANT = 10.0  # the variance of the mean cost
-JAGGED, SLIGHT = 200.0, 0.03  # times the variance of a sample; and a scatter too small to matter
+JAGGED, SLIGHT = 200.0, 0.013  # times the variance of a sample; and a scatter too small to matter
 PASSES = 2
-OPENNESS = 0.15  # degrees of freedom that each part keeps when the data do not ask for it
+OPENNESS = 0.1  # degrees of freedom that each part keeps when the data do not ask for it
 OUTLIER = 3.5  # standard deviations
 STRETCH = 0.7  # the power of the contours' shape by which distances are measured
 
@@ -46,18 +50,27 @@ class Surface(Stateful):
 
     saved = (
         *("centre", "rounding", "scaling", "radius", "z", "base", "unit", "weights", "root", "alpha", "least"),
-        *("stepped", "swayed"),
+        *("stepped", "swayed", "heard"),
     )
+    added: ClassVar = {"heard": 0.0}
 
-    def __init__(self) -> None:
+    def __init__(self, units: Units) -> None:
+        self.low, self.high = units.low, units.high
         self.centre, self.rounding, self.scaling, self.z, self.root, self.alpha = np.zeros((6, 0))
         self.base = self.unit = self.least = self.radius = 0.0
         self.swayed = False  # whether repeated samples have borne out `seeds_matter`
         self.stepped = False  # whether the data have shown steps
+        self.heard = 0.0  # the greatest variance of a sample that they have shown of late
         self.weights = FIRST_WEIGHTS
+
+    def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
+        super().import_state(prefix, stored)
+        if len(self.weights) < len(FIRST_WEIGHTS):  # saved with no part for walls
+            self.weights = np.insert(self.weights, WALLS, 0)
 
     def fit(self, probes: Probes, centre: np.ndarray, shape: np.ndarray) -> None:
         """MacKay's fixed-point updates of the weights."""
+        self._look_for_steps()
         self._rescale(probes, centre, shape)
         y, count, sites = (probes.y - self.base) / self.unit, len(probes.y), self._sites(self.z)
         shapes = kernels.parts(sites, sites)
@@ -67,8 +80,11 @@ class Surface(Stateful):
         for remaining in range(PASSES, -1, -1):
             weights = self.weights = np.clip(self.weights, 1e-14, 1e4)
             # The centre was chosen for having no slope, so the fitted weight would hold it where it is.
-            weights[0] = max(weights[0], weights[1:4].sum())
+            weights[0] = max(weights[0], 1.5 * weights[1:4].sum())
             weights[STEPS] *= self.stepped
+            # Each round has its own place as well as its own seed, so the fit alone may blame the seed for a wall.
+            if (seeds := weights[OFFSET + 1 : NOISE].sum() * self.unit**2) > MOST_OF_SEEDS * self.heard > 0:
+                weights[OFFSET + 1 : NOISE] *= MOST_OF_SEEDS * self.heard / seeds
             if probes.levelled:
                 weights[OFFSET] = CONSTANT * probes.count.max()
             squares, doubt = (probes.height / self.unit) ** 2, probes.doubt / self.unit**2
@@ -94,7 +110,7 @@ class Surface(Stateful):
 
     @property
     def overwhelmed(self) -> bool:
-        """Whether its error at a point is about as great as the point's height."""
+        """Whether its error at a point is greater than the point's height."""
         return bool(self.weights[GROWING] + self.weights[MISFIT] > OVERWHELMED)
 
     @property
@@ -104,11 +120,17 @@ class Surface(Stateful):
         return bool(seeds > SWAY * self.weights[1:OFFSET].sum() and seeds > SMOOTHLY * self.weights[NOISE])
 
     def hear(self, noise: float) -> None:
-        """Take the variance of a sample, as repeated samples show it. If the fit has needed far more noise than that,
-        the cost is jagged. Steps need this evidence, since noise that passed for them would pin x to a lucky probe."""
+        """Take the variance of a sample, as repeated samples show it."""
+        if not math.isnan(noise):
+            self.heard = max(0.7 * self.heard, noise, 1e-12)
         share = noise / self.unit**2  # misfit can pass for the seeds' doing, but only seeds make samples differ
         self.swayed = self.seeds_matter and bool(share > max(SWAY / 2, SMOOTHLY * self.weights[NOISE]))
-        if not self.stepped and self.weights[NOISE] * self.unit**2 > JAGGED * noise + SLIGHT**2:
+
+    def _look_for_steps(self) -> None:
+        """If the fit needs far more noise than repeated samples have shown, the cost is jagged. Steps need this
+        evidence, since noise that passed for them would pin x to a lucky probe."""
+        needed = self.weights[NOISE] * self.unit**2
+        if self.heard and not self.stepped and needed > JAGGED * self.heard + SLIGHT**2:
             self.stepped, self.weights = True, self.weights.copy()
             self.weights[STEPS] = self.weights[NOISE]
             self.weights[NOISE] /= 20
@@ -127,7 +149,8 @@ class Surface(Stateful):
         self.base, self.unit = float(probes.y.mean()), unit
 
     def _sites(self, z: np.ndarray) -> Sites:
-        return Sites((z - self.centre) @ self.rounding, (z - self.centre) * self.scaling)
+        offsets, room = z - self.centre, np.maximum(np.concatenate([z - self.low, self.high - z], axis=1), 0)
+        return Sites(offsets @ self.rounding, offsets * self.scaling, WALL_WIDTH / (WALL_WIDTH + room))
 
     def _jitter(self, variance: np.ndarray) -> np.ndarray:
         """The rounding error of a covariance, whose rough parts are in single precision."""

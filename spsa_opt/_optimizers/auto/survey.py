@@ -15,12 +15,12 @@ from .units import Units
 
 FIRST_WIDTH, STRIDE = 0.15, 0.05  # for each parameter: the first probes' distance, and the first step's greatest
 PLATEAU_WIDTHS = (1, 2, 0.5, 3, 1.5, 0.2, 4, 2.5, 0.05)  # times the first, by turns, while all costs are equal
-MOST_REACH, REACH = 0.42, 2.5  # of the candidates: in ranges, and in distances of the latest probes
+MOST_REACH, REACH = 0.3, 3.0  # of the candidates: in ranges, and in distances of the latest probes
 SCOUTING = 0.06  # of the budget, at most, for one look at the whole box
 ROAMING, MOST_ROAMED = (5, 7, 9, 11, 13), 6  # the rounds that look as far off as they may; and the most parameters
 # A share of each round must lie close to the answer. Else a surface that took its own misfit for noise would probe
 # only far off, and never find out.
-CLOSE, EARLY_CHECKS, CHECKS = 0.15, 0.4, 0.15
+CLOSE, EARLY_CHECKS, CHECKS = 0.15, 0.4, 0.07
 SHAPE_RATE = 0.3
 SOLVED, SETTLED = 3e-7, 3e-3  # regrets, in the probes' units
 MOST_ROUNDS = 36  # where there is no noise to average, and more rounds still do better than a descent
@@ -29,26 +29,13 @@ FAR = 1.5  # ranges from the start, beyond which a descent travels better
 
 class Survey(Search):
     saved = (
-        *(
-            "probes",
-            "surface",
-            "hazards",
-            "schedule",
-            "answer",
-            "shown",
-            "step",
-            "haven",
-            "shape",
-            "reach",
-            "stride",
-            "width",
-        ),
-        *("asked", "expected", "level", "floor", "blanks", "regret"),
+        *("probes", "surface", "hazards", "schedule", "answer", "shown", "step", "haven", "shape", "reach", "stride"),
+        *("width", "asked", "expected", "level", "floor", "blanks", "regret"),
     )
 
     def __init__(self, units: Units, batch: int) -> None:
         self.units, self.batch, size = units, batch, units.size
-        self.probes, self.surface, self.hazards = Probes(size), Surface(), Hazards(size)
+        self.probes, self.surface, self.hazards = Probes(size), Surface(units), Hazards(size)
         self.schedule = Schedule(size, batch)
         self.answer, self.haven = np.zeros((2, size))  # the second is the best point known not to fail
         self.shown, self.step = self.answer, math.inf  # the answer, once any leap to it has been measured
@@ -113,13 +100,14 @@ class Survey(Search):
         widths = FIRST_WIDTH * np.take(PLATEAU_WIDTHS, sweeps, mode="wrap")
         steps = np.concatenate([width * Directions(size).take(rng, size) for width in widths])
         steps = np.copysign(np.maximum(np.abs(steps), 0.501 * units.step), steps)[: max(1, (left - 1) // 2)]
-        return units.feasible(np.concatenate([steps, -steps, 0 * steps[:1]]))
+        return units.approach(np.zeros(size), np.concatenate([steps, -steps, 0 * steps[:1]]))
 
     def _design(self, rng: np.random.Generator, count: int, samples: int) -> None:
         units, surface, rounds, reach = self.units, self.surface, self.schedule.rounds, self.reach
         if rounds in ROAMING and units.size <= MOST_ROAMED:
             reach = max(reach, 1.3 * MOST_REACH * units.size**0.25)
         cloud = design.candidates(rng, units, self.answer, self.shape, reach)
+        cloud = np.vstack([cloud, units.approach(self.answer, design.bred(rng, self.probes))])
         cloud = cloud[self.hazards.safe(cloud, 1.0)]
         forecast = surface.forecast(cloud, samples)
         self.regret = design.regret(forecast) * surface.unit
@@ -129,7 +117,7 @@ class Survey(Search):
             close = np.linalg.norm(cloud - self.answer, axis=1) < CLOSE * surface.radius
             checks = int(count * (EARLY_CHECKS if 2 <= rounds <= 4 else CHECKS) + rng.random())
             rows = design.choose(forecast, count, close, checks)
-        if self.hazards.clustered and 0 not in rows:  # the answer itself may fail
+        if (self.hazards.clustered or surface.stepped) and 0 not in rows:  # the answer may fail, or be past a step
             rows[-1] = 0
         self.asked, self.expected = cloud[rows], forecast.mean[rows] * surface.unit
 
@@ -162,6 +150,8 @@ class Survey(Search):
             self.shown, self.step = self.answer, step
         if self.hazards.clustered:  # beside a region that fails, only a point that has been measured will do
             self.shown = answer if (self.asked[good] == answer).all(axis=1).any() else self.haven
+        elif self.surface.stepped:
+            self.shown = self.haven
         return True
 
     def _fit(self, latest: int) -> None:

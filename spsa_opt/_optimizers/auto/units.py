@@ -5,6 +5,7 @@ import numpy as np
 from ..._parameters.box import Box
 
 OPEN_REACH = 0.35
+APPROACH, BESIDE = 0.7, 0.01  # the share of the way to a bound that one move may go, unless it is this near
 
 
 class Units:
@@ -33,6 +34,13 @@ class Units:
         high = np.where(self.bounded, self.high, np.minimum(self.high, near + OPEN_REACH))
         shares = (rng.random((count, self.size)).argsort(axis=0) + rng.random((count, self.size))) / count
         return self.feasible(low + (high - low) * shares)
+
+    def approach(self, centre: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """z, stopped short of the bounds that are not beside `centre`, since a cost often has a pole at one."""
+        below, above = (
+            np.where(room < BESIDE, room, APPROACH * room) for room in (centre - self.low, self.high - centre)
+        )
+        return self.feasible(np.clip(z, centre - np.maximum(below, self.step), centre + np.maximum(above, self.step)))
 
     def feasible(self, z: np.ndarray) -> np.ndarray:
         z = np.minimum(np.maximum(z, self.low), self.high)
