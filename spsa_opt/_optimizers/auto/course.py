@@ -10,6 +10,7 @@ from ..search import Search
 from .audit import Audit
 from .climb import Climb
 from .descent import FIRST_WIDTH, Descent
+from .heat import Heat
 from .race import Race
 from .restarts import Restarts
 from .screen import Screen
@@ -25,7 +26,7 @@ CHEAP_SURVEY = 400  # calls, beyond which a compiled simulator would spend most 
 class Course(Search):
     saved = (
         *("survey", "descent", "restarts", "audit", "race", "doing", "begun", "surveying", "failures_seen"),
-        *("paused", "start_cost", "spread", "tied", "climb", "climbing"),
+        *("paused", "start_cost", "spread", "tied", "climb", "climbing", "heat"),
     )
 
     def __init__(self, units: Units, batch: int) -> None:
@@ -33,15 +34,16 @@ class Course(Search):
         self.survey, self.descent = Survey(units, batch), Descent(units, batch)
         self.restarts, self.race = Restarts(units, batch), Race(units.box.start)
         self.audit, self.doing = Audit(units), "descent"
-        self.climb = Climb(units, batch)
+        self.climb, self.heat = Climb(units, batch), Heat(units)
         self.begun = self.surveying = self.climbing = self.failures_seen = False
         self.paused = 0  # calls that restarts and the audit have had
         self.start_cost, self.spread = math.nan, 0.0  # as the first iteration measured them
         self.tied = False  # whether most of the last iteration's costs were equal
 
     def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
-        no_climb = Climb(self.units, self.batch).export_state(f"{prefix}.climb") | {f"{prefix}.climbing": False}
-        super().import_state(prefix, {**no_climb, **stored})
+        if f"{prefix}.climbing" not in stored:  # the stages that it lacks have not begun
+            stored = {**Course(self.units, self.batch).export_state(prefix), **stored}
+        super().import_state(prefix, stored)
 
     @property
     def stage(self) -> Search:
@@ -59,7 +61,7 @@ class Course(Search):
 
     @property
     def screened(self) -> bool:
-        return not (self.drifting or self.audit.placed or self.doing in ("audit", "restarts", "climb"))
+        return not (self.drifting or self.audit.placed or self.doing in ("audit", "restarts", "climb", "heat"))
 
     @property
     def slack(self) -> np.ndarray | float:
@@ -79,8 +81,13 @@ class Course(Search):
         if self.surveying and survey.surface.swayed and spent < 0.4 * budget:
             # As with a loss on one example at a time. Symmetric pairs on many seeds do far better there.
             self.surveying = self.failures_seen = False
+            self.heat.enter(np.zeros(size), survey.shown)
         if self.surveying and survey.lost and budget - spent >= 20 + 10 * size:
             self._begin_again(survey.haven, FIRST_WIDTH)
+            self.heat.enter(survey.haven, survey.shown, np.zeros(size))
+        if len(self.heat.z) > 1:
+            self.doing = "heat"
+            return self.heat.propose(rng, spent, budget)
         if self.surveying and self._survey_is_over(spent, budget):
             self._hand_over()
         if self.climbing and (
@@ -146,6 +153,12 @@ class Course(Search):
                 self._begin_again(self.audit.centre, FIRST_WIDTH)
                 self.descent.risky = True
                 self.race.meet(self.units.box.start)
+            return True
+        if self.doing == "heat":
+            self.heat.learn(costs)
+            self._begin_again(self.heat.winner, FIRST_WIDTH)
+            if self.heat.winner.any():
+                self.race.meet(self.units.box.project(self.descent.x))
             return True
         if self.doing == "climb":
             self.paused += costs.size
