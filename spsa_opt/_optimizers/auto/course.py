@@ -18,7 +18,7 @@ from .survey import Survey
 from .units import Units
 
 MOST_SURVEYED = 16  # parameters
-WHOLE_SURVEY, OPENING = 4000, 1000  # calls: the greatest budget that is all survey, and the survey's share of more
+WHOLE_SURVEY, OPENING = 4000, 600  # calls: the greatest budget that is all survey, and the survey's share of more
 HANDED_AGE = 3.0  # of a descent that takes over near an optimum, so that its first steps are short
 CHEAP_SURVEY = 400  # calls, beyond which a compiled simulator would spend most of its time waiting for the fit
 

@@ -11,7 +11,7 @@ from .units import Units
 
 CANDIDATES, SCALES = 100, 200.0  # the longest candidate step over the shortest
 BRED = 25  # further candidates, made from the lowest probes
-CAUTION = 0.2  # standard deviations added to a rise
+CAUTION = 0.15  # standard deviations added to a rise
 HOLLOWS = 6  # tried on each axis
 DAMPINGS = np.array([1e-6, 1e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30])
 ELONGATION = 300.0  # the greatest curvature over the least, for the shape
@@ -29,7 +29,7 @@ def derivatives(surface: Surface, z: np.ndarray, steps: np.ndarray) -> tuple[np.
 
 
 def descend(
-    surface: Surface, units: Units, starts: np.ndarray, reach: float, hazards: Hazards
+    surface: Surface, units: Units, starts: np.ndarray, reach: float, hazards: Hazards, approach: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best point near the best of `starts`, and the Hessian there. Doubt counts against leaving starts[0]."""
 
@@ -50,7 +50,7 @@ def descend(
         moves = np.zeros((len(DAMPINGS), units.size))
         moves[:, free] = -step * pull / (np.abs(curvatures) + typical * DAMPINGS[:, None]) @ axes.T
         moves *= reach / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), reach)
-        z = best(np.vstack([starts[0], z, units.approach(starts[0], z + np.vstack([moves, moves[:3] / 2]))]))
+        z = best(np.vstack([starts[0], z, units.approach(starts[0], z + np.vstack([moves, moves[:3] / 2]), approach)]))
     if len(hollows := surface.hollows(HOLLOWS)):
         z = best(np.vstack([starts[0], z, _axis_by_axis(surface, z, hollows)]))
     return z, hessian
@@ -74,7 +74,7 @@ def contours(hessian: np.ndarray) -> np.ndarray:
 
 
 def candidates(rng: np.random.Generator, units: Units, z: np.ndarray, shape: np.ndarray, reach: float) -> np.ndarray:
-    """z, then points on both sides of it at many distances: along the contours, in any direction, and on few axes."""
+    """Points on both sides of z at many distances: along the contours, in any direction, and on few axes."""
     count, size = CANDIDATES // 2, units.size
     steps = rng.standard_normal((count, size))
     steps[: count // 2] = steps[: count // 2] @ shape.T
@@ -82,7 +82,7 @@ def candidates(rng: np.random.Generator, units: Units, z: np.ndarray, shape: np.
     few *= np.abs(few) >= np.abs(few).max(axis=1, keepdims=True) * rng.uniform(0.5, 1, (len(few), 1))
     steps *= reach * SCALES ** -(rng.random((count, 1)) ** 2) / np.linalg.norm(steps, axis=1, keepdims=True)
     steps += units.step * rng.uniform(-0.7, 0.7, (count, size))
-    return np.concatenate([z[None], units.approach(z, z + np.concatenate([steps, -steps]))])
+    return z + np.concatenate([steps, -steps])
 
 
 def bred(rng: np.random.Generator, probes: Probes) -> np.ndarray:

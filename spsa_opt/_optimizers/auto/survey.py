@@ -16,11 +16,14 @@ from .units import Units
 FIRST_WIDTH, STRIDE = 0.15, 0.05  # for each parameter: the first probes' distance, and the first step's greatest
 PLATEAU_WIDTHS = (1, 2, 0.5, 3, 1.5, 0.2, 4, 2.5, 0.05)  # times the first, by turns, while all costs are equal
 MOST_REACH, REACH = 0.3, 3.0  # of the candidates: in ranges, and in distances of the latest probes
+LATE_REACH = 1.4  # times the first, as the calls grow from 100 to 500
 SCOUTING = 0.06  # of the budget, at most, for one look at the whole box
 ROAMING, MOST_ROAMED = (5, 7, 9, 11, 13), 6  # the rounds that look as far off as they may; and the most parameters
 # A share of each round must lie close to the answer. Else a surface that took its own misfit for noise would probe
 # only far off, and never find out.
-CLOSE, EARLY_CHECKS, CHECKS = 0.15, 0.4, 0.07
+CLOSE, EARLY_CHECKS, CHECKS = 0.15, 0.4, 0.1
+# A cost often has a pole at a bound, so probes go only part of the way to one. In a few rounds they may go all the way.
+APPROACH, BOLD = 0.7, range(6, 99, 3)
 SHAPE_RATE = 0.3
 SOLVED, SETTLED = 3e-7, 3e-3  # regrets, in the probes' units
 MOST_ROUNDS = 36  # where there is no noise to average, and more rounds still do better than a descent
@@ -79,6 +82,10 @@ class Survey(Search):
         """Whether the optimum is too far off, or the walls too steep, for a surface to be of use."""
         return bool(np.abs(self.answer).max() > FAR or (self.schedule.rounds >= 4 and self.surface.overwhelmed))
 
+    @property
+    def _approach(self) -> float:
+        return 1.0 if self.schedule.rounds in BOLD else APPROACH
+
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         units, rounds, samples = self.units, self.schedule.rounds, 1
         scouts = min(int(SCOUTING * (budget - spent)), 10 * units.size)
@@ -100,14 +107,15 @@ class Survey(Search):
         widths = FIRST_WIDTH * np.take(PLATEAU_WIDTHS, sweeps, mode="wrap")
         steps = np.concatenate([width * Directions(size).take(rng, size) for width in widths])
         steps = np.copysign(np.maximum(np.abs(steps), 0.501 * units.step), steps)[: max(1, (left - 1) // 2)]
-        return units.approach(np.zeros(size), np.concatenate([steps, -steps, 0 * steps[:1]]))
+        return units.approach(np.zeros(size), np.concatenate([steps, -steps, 0 * steps[:1]]), APPROACH)
 
     def _design(self, rng: np.random.Generator, count: int, samples: int) -> None:
         units, surface, rounds, reach = self.units, self.surface, self.schedule.rounds, self.reach
         if rounds in ROAMING and units.size <= MOST_ROAMED:
             reach = max(reach, 1.3 * MOST_REACH * units.size**0.25)
         cloud = design.candidates(rng, units, self.answer, self.shape, reach)
-        cloud = np.vstack([cloud, units.approach(self.answer, design.bred(rng, self.probes))])
+        cloud = units.approach(self.answer, np.vstack([cloud, design.bred(rng, self.probes)]), self._approach)
+        cloud = np.vstack([self.answer, cloud])
         cloud = cloud[self.hazards.safe(cloud, 1.0)]
         forecast = surface.forecast(cloud, samples)
         self.regret = design.regret(forecast) * surface.unit
@@ -162,7 +170,8 @@ class Survey(Search):
         best = probes.z[np.lexsort((probes.height, belied))[:6]]
         self.haven = best[0]
         anchor = self.answer if hazards.safe(np.array([self.haven, self.answer]), 1.0)[1] else self.haven
-        self.answer, hessian = design.descend(surface, units, np.vstack([anchor, best]), self.stride, hazards)
+        starts = np.vstack([anchor, best])
+        self.answer, hessian = design.descend(surface, units, starts, self.stride, hazards, self._approach)
         self.stride = min(
             max(0.7 * self.stride, self.reach / 10, 2 * float(np.linalg.norm(self.answer - anchor))), self.reach
         )
@@ -172,5 +181,5 @@ class Survey(Search):
         self.shape = shape / np.exp(np.log(shape.diagonal()).mean())
         distances = np.linalg.norm(probes.z[-3 * latest :] - self.answer, axis=1)
         self.width = min(FIRST_WIDTH, max(1e-6, float(np.median(distances)) / math.sqrt(units.size) / 2))
-        most = MOST_REACH * units.size**0.25
+        most = MOST_REACH * units.size**0.25 * float(np.interp(probes.count.sum(), (100, 500), (1, LATE_REACH)))
         self.reach = min(most, max(REACH * float(np.quantile(distances, 0.8)), 0.7 * self.reach))

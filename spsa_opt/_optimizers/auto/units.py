@@ -5,7 +5,7 @@ import numpy as np
 from ..._parameters.box import Box
 
 OPEN_REACH = 0.35
-APPROACH, BESIDE = 0.7, 0.01  # the share of the way to a bound that one move may go, unless it is this near
+BESIDE = 0.01
 
 
 class Units:
@@ -35,12 +35,11 @@ class Units:
         shares = (rng.random((count, self.size)).argsort(axis=0) + rng.random((count, self.size))) / count
         return self.feasible(low + (high - low) * shares)
 
-    def approach(self, centre: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """z, stopped short of the bounds that are not beside `centre`, since a cost often has a pole at one."""
-        below, above = (
-            np.where(room < BESIDE, room, APPROACH * room) for room in (centre - self.low, self.high - centre)
-        )
-        return self.feasible(np.clip(z, centre - np.maximum(below, self.step), centre + np.maximum(above, self.step)))
+    def approach(self, centre: np.ndarray, z: np.ndarray, share: float) -> np.ndarray:
+        """z, but at most this share of the way from `centre` to any bound that is not beside it."""
+        rooms = np.array([centre - self.low, self.high - centre])
+        below, above = np.maximum(np.where(rooms < BESIDE, rooms, share * rooms), self.step)
+        return self.feasible(np.clip(z, centre - below, centre + above))
 
     def feasible(self, z: np.ndarray) -> np.ndarray:
         z = np.minimum(np.maximum(z, self.low), self.high)
