@@ -46,6 +46,13 @@ def test_teeth_on_a_bowl_are_followed_to_their_edges():
     assert typical([minimize(saw, [0.8] * 8, unit_box(8), budget=600, seed=seed).fun for seed in range(3)]) < 0.55
 
 
+def test_teeth_are_climbed_once_the_survey_ends():
+    def saw(x):  # 0.009 at best, at 1/3; a neighbouring tooth adds 0.02 or 0.04 on each axis
+        return bowl(x) + 0.4 * (6 * x % 1).sum()
+
+    assert typical([minimize(saw, [0.8] * 8, unit_box(8), budget=1500, seed=seed).fun for seed in range(3)]) < 0.2
+
+
 @pytest.mark.parametrize(("size", "bounds"), [(3, None), (6, [(-10, 10)] * 6), (20, None)])
 def test_a_narrow_well_beside_a_plateau(size, bounds):
     found = minimize(lambda x: (np.clip(2 * x.sum(), -2, 2) - 1) ** 2, np.zeros(size), bounds, budget=1000, seed=0)
@@ -111,7 +118,44 @@ def test_rare_great_costs_that_depend_on_x_are_not_ignored():
     def f(x, seed):  # without them the best is 0; their mean puts it at 0.75
         return x[0] + 0.01 * np.sin(seed * x[0]) + 20 * (seed % 10 == 0) * (1 - x[0]) ** 2
 
-    assert minimize(f, [0.2], unit_box(1), budget=4000, seed=0).x == pytest.approx([0.75], abs=0.15)
+    found = [minimize(f, [0.2], unit_box(1), budget=4000, seed=seed).x[0] for seed in range(9)]
+    assert found == pytest.approx([0.75] * 9, abs=0.15)
+
+
+def project(means, seed=None):
+    """Tasks in series, of random length. Haste costs without limit near 0. The least is 2 a task, with means of 1."""
+    luck = 1 if seed is None else np.random.default_rng(seed).exponential(size=len(means))
+    return (means * luck + 1 / means).sum()
+
+
+def test_a_pole_at_a_bound():
+    found = [minimize(project, [8] * 6, [(0.01, None)] * 6, budget=300, seed=seed).x for seed in range(3)]
+    assert typical([project(x) / 12 - 1 for x in found]) < 0.1  # from 3
+
+
+def test_walls_are_not_audited_as_rare_costs():
+    def walled(x):
+        return 1e6 if x[0] < 0.25 else bowl(x)
+
+    opt, f = optimizer("auto", [0.8] * 20, bounds=unit_box(20), budget=3000, seed=0), noisy(walled, 0.02, 0)
+    walls = largest = 0
+    while not opt.done:
+        costs = [f(x) for x in opt.ask()]
+        walls, largest = walls + sum(cost > 1e5 for cost in costs), max(largest, len(costs))
+        opt.tell(costs)
+    assert walls > 10 and largest < 100  # an audit is one ask of 600
+
+
+def test_a_start_in_a_corner_of_many_parameters():
+    def sales(x):  # each limit is of no use beyond its demand
+        return -np.minimum(x, np.linspace(10, 60, 50)).sum()
+
+    assert minimize(sales, [0] * 50, [(0, 100)] * 50, budget=100, seed=0).fun < -0.95 * 50 * 35
+
+
+def test_a_good_start_in_a_corner_is_kept():
+    found = minimize(lambda x: ((x - 0.02) ** 2).sum(), [0] * 50, unit_box(50), budget=100, seed=0)
+    assert found.x.max() < 0.2
 
 
 def drive(opt, differences=False, asks=np.inf):

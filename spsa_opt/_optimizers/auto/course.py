@@ -78,6 +78,8 @@ class Course(Search):
         if not self.begun:
             self.begun, worth_fitting = True, size <= MOST_SURVEYED and not (self.cheap and budget > CHEAP_SURVEY)
             self.surveying = worth_fitting and budget >= 4 * size + 8
+            if not (self.surveying or self.drifting) and self.units.cornered and budget >= 20:
+                self.heat.enter(np.zeros(size), self.units.middle, self.units.middle / 2)
         if self.surveying and survey.surface.swayed and spent < 0.4 * budget:
             # As with a loss on one example at a time. Symmetric pairs on many seeds do far better there.
             self.surveying = self.failures_seen = False
@@ -102,12 +104,12 @@ class Course(Search):
         # A surface has weighed all that is known of the start, which the few seeds of a race would not add to.
         trusted = self.surveying and not (self.failures_seen or survey.start_in_doubt)
         reserve = 0 if trusted or self.drifting else self.race.reserve(budget)
-        if self.restarts.due(spent - self.paused) and not (self.drifting or self.restarts.active(spent)):
+        steady = not (self.drifting or self.audit.placed)  # a restart's few seeds would miss the rare costs
+        if steady and self.restarts.due(spent - self.paused) and not self.restarts.active(spent):
             stuck = self._local.floor >= self.start_cost - 0.02 * self.spread
             self.restarts.watch(self._local, spent, self.paused, budget - reserve, stuck, self.tied)
         self.race.level = self.restarts.level = self.audit.level = self._local.level
-        barred = self.surveying and survey.hazards.clustered  # their place is known, and is kept clear of
-        if not (self.relative or barred) and self.audit.due(screen, self.spread, spent, budget):
+        if not self.relative and self.audit.due(screen, self.spread, spent, budget):
             self.doing = "audit"
             return self.audit.entries(rng, self._local.answer, budget, screen.events)
         if reserve and spent + 2 > budget - reserve:
@@ -156,9 +158,7 @@ class Course(Search):
             return True
         if self.doing == "heat":
             self.heat.learn(costs)
-            self._begin_again(self.heat.winner, FIRST_WIDTH)
-            if self.heat.winner.any():
-                self.race.meet(self.units.box.project(self.descent.x))
+            self._follow_heat()
             return True
         if self.doing == "climb":
             self.paused += costs.size
@@ -175,6 +175,13 @@ class Course(Search):
             self.survey.hazards.clustered if self.surveying else self.failures_seen or self.descent.failed
         )
         return True
+
+    def _follow_heat(self) -> None:
+        self._begin_again(self.heat.winner, FIRST_WIDTH)
+        if not self.heat.winner.any():  # a start among cliffs: wide probes found nothing, and a descent's would not
+            self.climbing = self.survey.lost and not (self.relative or self.drifting)
+        elif self.survey.schedule.rounds:
+            self.race.meet(self.units.box.project(self.descent.x))
 
     def _note(self, costs: np.ndarray) -> None:
         values = costs.tolist()

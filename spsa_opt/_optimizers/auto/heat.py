@@ -1,4 +1,4 @@
-"""When a survey is given up, a short contest says where the descent begins."""
+"""A short contest that says where the descent begins."""
 
 import numpy as np
 
@@ -10,7 +10,8 @@ MOST_SEEDS, SHARE = 8, 0.05  # the second is of the calls that are left
 
 
 class Heat(Search):
-    """A surface that has failed is no judge of its own best points, so they meet the start on fresh shared seeds."""
+    """The start meets other points on fresh shared seeds: the best of a survey that has been given up, whose surface
+    is no judge of them; or the middle of the box, which is many strides from a start in a corner."""
 
     saved = ("z", "winner")
 
@@ -23,7 +24,7 @@ class Heat(Search):
 
     def enter(self, usual: np.ndarray, *others: np.ndarray) -> None:
         """The first wins if the costs cannot tell."""
-        points = np.array([usual, *others])
+        points = self.units.feasible(np.array([usual, *others]))
         self.z, self.winner = points[np.sort(np.unique(points, axis=0, return_index=True)[1])], usual
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:

@@ -122,7 +122,7 @@ class Surface(Stateful):
     def hear(self, noise: float) -> None:
         """Take the variance of a sample, as repeated samples show it."""
         if not math.isnan(noise):
-            self.heard = max(0.7 * self.heard, noise, 1e-12)
+            self.heard = max(0.7 * self.heard, float(f"{noise:.2g}"), 1e-12)  # rounded, as the probes are
         share = noise / self.unit**2  # misfit can pass for the seeds' doing, but only seeds make samples differ
         self.swayed = self.seeds_matter and bool(share > max(SWAY / 2, SMOOTHLY * self.weights[NOISE]))
 

@@ -18,6 +18,16 @@ class Units:
         self.bounded = self.high / 2 - self.low / 2 < 1
         self.step = box.integer[self.free] / self.scale  # between neighbouring integers; 0 for other parameters
 
+    @property
+    def middle(self) -> np.ndarray:
+        """Of the box. A parameter that lacks a bound stays at the start."""
+        return self.feasible(np.where(self.bounded, self.low, 0) / 2 + np.where(self.bounded, self.high, 0) / 2)
+
+    @property
+    def cornered(self) -> bool:
+        """Whether most parameters start at one end of a range."""
+        return bool((self.bounded & ((self.low == 0) | (self.high == 0))).mean() > 0.5)
+
     def of(self, points: np.ndarray) -> np.ndarray:
         return (points[..., self.free] - self.origin) / self.scale
 
