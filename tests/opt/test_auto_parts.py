@@ -53,6 +53,17 @@ def test_teeth_are_climbed_once_the_survey_ends():
     assert typical([minimize(saw, [0.8] * 8, unit_box(8), budget=1500, seed=seed).fun for seed in range(3)]) < 0.2
 
 
+@pytest.mark.parametrize("fails_below", [0, 0.4])
+def test_what_a_climb_has_found_is_never_given_up(fails_below):
+    def saw(x):
+        return bowl(x) + 0.4 * (6 * x % 1).sum() if x[0] >= fails_below else np.nan
+
+    for seed in range(1, 4):
+        history = minimize(saw, [0.7] * 4, unit_box(4), budget=700, seed=seed).history
+        costs = np.array([saw(x) for x in history["x"][history["nfev"] > 300]])
+        assert (np.diff(costs) <= 1e-9).all()
+
+
 @pytest.mark.parametrize(("size", "bounds"), [(3, None), (6, [(-10, 10)] * 6), (20, None)])
 def test_a_narrow_well_beside_a_plateau(size, bounds):
     found = minimize(lambda x: (np.clip(2 * x.sum(), -2, 2) - 1) ** 2, np.zeros(size), bounds, budget=1000, seed=0)
@@ -155,7 +166,7 @@ def test_a_start_in_a_corner_of_many_parameters():
 
 def test_a_good_start_in_a_corner_is_kept():
     found = minimize(lambda x: ((x - 0.02) ** 2).sum(), [0] * 50, unit_box(50), budget=100, seed=0)
-    assert found.x.max() < 0.2
+    assert found.x.max() < 0.2 and np.isfinite(found.history["fun"]).all()
 
 
 def drive(opt, differences=False, asks=np.inf):

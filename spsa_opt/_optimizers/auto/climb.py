@@ -14,7 +14,7 @@ WORTHWHILE = 0.01  # of all that the climb has gained
 class Climb(Search):
     """A move must gain on two seeds in a row. The moves that gained are also tried together."""
 
-    saved = ("answer", "asked", "promising", "gained", "idle", "level")
+    saved = ("answer", "asked", "promising", "gained", "idle", "patience", "level")
 
     def __init__(self, units: Units, batch: int) -> None:
         self.units, self.count = units, max(batch, 8 + units.size)

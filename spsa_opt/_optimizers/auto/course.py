@@ -26,7 +26,7 @@ CHEAP_SURVEY = 400  # calls, beyond which a compiled simulator would spend most 
 class Course(Search):
     saved = (
         *("survey", "descent", "restarts", "audit", "race", "doing", "begun", "surveying", "failures_seen"),
-        *("paused", "start_cost", "spread", "tied", "climb", "climbing", "heat"),
+        *("paused", "start_cost", "spread", "tied", "climb", "climbing", "defended_at", "heat", "cornered"),
     )
 
     def __init__(self, units: Units, batch: int) -> None:
@@ -35,8 +35,9 @@ class Course(Search):
         self.restarts, self.race = Restarts(units, batch), Race(units.box.start)
         self.audit, self.doing = Audit(units), "descent"
         self.climb, self.heat = Climb(units, batch), Heat(units)
-        self.begun = self.surveying = self.climbing = self.failures_seen = False
-        self.paused = 0  # calls that restarts and the audit have had
+        self.begun = self.surveying = self.climbing = self.cornered = self.failures_seen = False
+        self.defended_at = 0  # if not 0, x is the climb's answer, which meets the descent's after so many calls
+        self.paused = 0  # calls that the climb, restarts and the audit have had
         self.start_cost, self.spread = math.nan, 0.0  # as the first iteration measured them
         self.tied = False  # whether most of the last iteration's costs were equal
 
@@ -55,9 +56,11 @@ class Course(Search):
 
     @property
     def x(self) -> np.ndarray:
+        if self.climbing or (self.defended_at and not self.race.rounds):
+            return self.climb.x
         if self.race.answer_fails:
             return self.units.points(self._local.haven[None])[0]
-        return self.climb.x if self.climbing else self.race.winner(self._local.x)
+        return self.race.winner(self._local.x)
 
     @property
     def screened(self) -> bool:
@@ -78,26 +81,12 @@ class Course(Search):
         if not self.begun:
             self.begun, worth_fitting = True, size <= MOST_SURVEYED and not (self.cheap and budget > CHEAP_SURVEY)
             self.surveying = worth_fitting and budget >= 4 * size + 8
-            if not (self.surveying or self.drifting) and self.units.cornered and budget >= 20:
-                self.heat.enter(np.zeros(size), self.units.middle, self.units.middle / 2)
-        if self.surveying and survey.surface.swayed and spent < 0.4 * budget:
-            # As with a loss on one example at a time. Symmetric pairs on many seeds do far better there.
-            self.surveying = self.failures_seen = False
-            self.heat.enter(np.zeros(size), survey.shown)
-        if self.surveying and survey.lost and budget - spent >= 20 + 10 * size:
-            self._begin_again(survey.haven, FIRST_WIDTH)
-            self.heat.enter(survey.haven, survey.shown, np.zeros(size))
-        if len(self.heat.z) > 1:
+            self.cornered = self.units.cornered and not (self.surveying or self.drifting)
+        self._change_search(spent, budget)
+        if len(self.heat.z) > 1 and not self.relative and budget - spent >= 4 * len(self.heat.z):
             self.doing = "heat"
             return self.heat.propose(rng, spent, budget)
-        if self.surveying and self._survey_is_over(spent, budget):
-            self._hand_over()
-        if self.climbing and (
-            self.relative or (self.climb.stalled and budget - spent >= survey.schedule.descent_needs)
-        ):
-            self.climbing = False
-            self.descent.begin(self.climb.answer, survey.width, survey.shape)
-            self.race.meet(self.units.box.project(self.climb.x))
+        self.heat.clear()
         if self.climbing:
             self.doing = "climb"
             return self.climb.propose(rng, spent, budget)
@@ -120,6 +109,30 @@ class Course(Search):
         if self.doing == "survey" and budget > WHOLE_SURVEY:
             return survey.propose(rng, spent - self.paused, OPENING)
         return self.stage.propose(rng, spent, budget - reserve)
+
+    def _change_search(self, spent: int, budget: int) -> None:
+        survey, climb, start = self.survey, self.climb, np.zeros(self.units.size)
+        if self.cornered and spent:  # the middle of the box is many strides away
+            self.cornered = False
+            self.heat.enter(start, self.units.middle, self.units.middle / 2)
+        # A surface that is given up is no judge of its own best points, so they meet the start in a heat.
+        if self.surveying and survey.surface.swayed and spent < 0.4 * budget:
+            # As with a loss on one example at a time. Symmetric pairs on many seeds do far better there.
+            self.surveying = self.failures_seen = False
+            self.heat.enter(start, survey.shown)
+        if self.surveying and survey.lost and budget - spent >= 20 + 10 * len(start):
+            self._begin_again(survey.haven, FIRST_WIDTH)
+            self.heat.enter(survey.haven, survey.shown, start)
+        if self.surveying and self._survey_is_over(spent, budget):
+            self._hand_over()
+        # A kink can pass for a step, and a descent does better on kinks. So the two take turns until the descent wins.
+        if self.climbing and (self.relative or (climb.stalled and budget - spent >= survey.schedule.descent_needs)):
+            if not self.descent.landscape.gauged:
+                self.descent.begin(climb.answer, survey.width, survey.shape)
+            self.climbing, self.defended_at = False, 0 if self.relative else spent + climb.patience
+            self.race.meet(self.units.box.project(climb.x))
+        elif 0 < self.defended_at <= spent and not (self.race.raced or self.restarts.active(spent)):
+            self.heat.enter(climb.answer, self.descent.answer)
 
     def _survey_is_over(self, spent: int, budget: int) -> bool:
         schedule, surveyed = self.survey.schedule, spent - self.paused
@@ -145,6 +158,7 @@ class Course(Search):
         if self.doing == "race":
             # Where points can fail, the answer must stay the one that was measured.
             self.race.judge(costs, may_clear=not self.failures_seen)
+            self.defended_at *= not self.race.cleared
             return True
         if self.race.raced:
             self.race.forget()
@@ -177,8 +191,15 @@ class Course(Search):
         return True
 
     def _follow_heat(self) -> None:
-        self._begin_again(self.heat.winner, FIRST_WIDTH)
-        if not self.heat.winner.any():  # a start among cliffs: wide probes found nothing, and a descent's would not
+        winner, climb = self.heat.winner, self.climb
+        if self.defended_at:  # the climb's answer has met the descent's
+            self.climbing, self.defended_at = np.array_equal(winner, self.units.feasible(climb.answer)), 0
+            climb.idle, climb.patience = 0, 2 * climb.patience
+            return
+        if winner.any() or self.survey.lost:
+            self._begin_again(winner, FIRST_WIDTH)
+            self.descent.level = self.heat.level
+        if not winner.any():  # a start among cliffs: wide probes found nothing, and a descent's would not
             self.climbing = self.survey.lost and not (self.relative or self.drifting)
         elif self.survey.schedule.rounds:
             self.race.meet(self.units.box.project(self.descent.x))
@@ -200,5 +221,5 @@ class Course(Search):
         self.descent = Descent(self.units, self.batch)
         self.descent.begin(z, width)
         self.surveying = self.climbing = False
-        self.doing, self.restarts.until = "descent", 0
+        self.doing, self.restarts.until, self.defended_at = "descent", 0, 0
         self.race.forget()

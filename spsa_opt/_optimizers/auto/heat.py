@@ -1,4 +1,4 @@
-"""A short contest that says where the descent begins."""
+"""A short contest of a few points, on fresh shared seeds."""
 
 import numpy as np
 
@@ -10,10 +10,7 @@ MOST_SEEDS, SHARE = 8, 0.05  # the second is of the calls that are left
 
 
 class Heat(Search):
-    """The start meets other points on fresh shared seeds: the best of a survey that has been given up, whose surface
-    is no judge of them; or the middle of the box, which is many strides from a start in a corner."""
-
-    saved = ("z", "winner")
+    saved = ("z", "winner", "level")
 
     def __init__(self, units: Units) -> None:
         self.units, self.z, self.winner = units, np.zeros((0, units.size)), np.zeros(units.size)
@@ -24,15 +21,20 @@ class Heat(Search):
 
     def enter(self, usual: np.ndarray, *others: np.ndarray) -> None:
         """The first wins if the costs cannot tell."""
-        points = self.units.feasible(np.array([usual, *others]))
-        self.z, self.winner = points[np.sort(np.unique(points, axis=0, return_index=True)[1])], usual
+        points, self.winner = self.units.feasible(np.array([usual, *others])), usual
+        self.z = points[[not (points[:k] == point).all(axis=1).any() for k, point in enumerate(points)]]
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
-        return self.units.points(self.z), min(max(1, int(SHARE * (budget - spent) / len(self.z))), MOST_SEEDS)
+        samples = min(int(SHARE * (budget - spent) / len(self.z)), MOST_SEEDS, 2**21 // self.z.size)
+        return self.units.points(self.z), max(1, samples)
 
     def learn(self, costs: np.ndarray) -> bool:
         if not self.relative:
             means, counts = row_means(costs)
-            self.winner = self.z[np.where(counts > 0, means, np.inf).argmin()]
-        self.z = self.z[:0]
+            best = np.where(counts == counts.max(), means, np.inf).argmin()
+            self.winner, self.level = self.z[best], float(means[best]) if counts[best] else np.nan
+        self.clear()
         return True
+
+    def clear(self) -> None:
+        self.z = self.z[:0]
