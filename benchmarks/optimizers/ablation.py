@@ -16,6 +16,7 @@ DESCENT = {"course.MOST_SURVEYED": 0}
 WHOLE_WITHOUT = {
     "the survey": DESCENT,
     "the survey's close checks": {"survey.CHECKS": 0, "survey.EARLY_CHECKS": 0},
+    "the survey's care near bounds": {"survey.APPROACH": 1, "surface.WALL_WIDTH": 1e6},
     "restarts": {"restarts.MOST_SIZE": 0},
 }
 DESCENT_WITHOUT = {

@@ -1,6 +1,6 @@
 """`auto` under heavy tails, in batches, and on differences alone: python benchmarks/optimizers/hard.py
 
-A bowl with noise of 0.02, 2,000 calls, and the geometric mean of the regret over ten seeds.
+A bowl with noise of 0.02, 2,000 calls, and the geometric mean of the regret over twenty seeds.
 """
 
 import numpy as np
@@ -42,5 +42,5 @@ def regret(size, seed, shock=None, batch=None, differences=False):
 if __name__ == "__main__":
     print("| case | 4 parameters | 24 parameters |\n| --- | --- | --- |")
     for name, case in CASES.items():
-        means = (stats.gmean([regret(size, seed, **case) for seed in range(10)]) for size in (4, 24))
+        means = (stats.gmean([regret(size, seed, **case) for seed in range(20)]) for size in (4, 24))
         print(f"| {name} |", " | ".join(f"{mean:.1e}" for mean in means), "|", flush=True)

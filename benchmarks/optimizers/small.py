@@ -1,6 +1,6 @@
 """`auto` against the peers that fit a model, at small budgets: python benchmarks/optimizers/small.py
 
-The peers take about half an hour. Their finished runs are kept in --out, so a second run does only what is missing.
+The peers take about an hour. Their finished runs are kept in --out, so a second run does only what is missing.
 """
 
 import argparse
@@ -13,7 +13,7 @@ import peers
 from classics import REPORTING
 from model_peers import MODEL_PEERS
 
-BUDGETS, FLOOR, AUTO_SEEDS = (100, 300, 2000), 1e-4, 10
+BUDGETS, FLOOR, AUTO_SEEDS = (100, 300, 2000), 1e-4, 20
 # The slower a peer is at a budget, the fewer seeds it gets.
 PLAN = [
     ("PyBADS", (100,), range(10)),
