@@ -4,8 +4,8 @@
     python benchmarks/optimizers/fit.py --search design.CAUTION surface.OPENNESS
     python benchmarks/optimizers/fit.py --problems 900 --budgets 100 --screen probes.KNEE=4,15 survey.REACH=2,4
 
-The first measures each variant against the present values, the second looks for better ones, and the third measures many
-constants at once. None touches the reporting sets: classics.py, the held-out part of problems.py, and SimOpt.
+The first measures each variant against the present values, the second looks for better ones, and the third measures
+many constants at once. None touches the reporting sets: classics.py, the held-out part of problems.py, and SimOpt.
 """
 
 import argparse

@@ -133,6 +133,19 @@ def test_rare_great_costs_that_depend_on_x_are_not_ignored():
     assert found == pytest.approx([0.75] * 9, abs=0.15)
 
 
+def test_wins_and_losses_are_no_plateau():
+    def regret(seed):
+        rng = np.random.default_rng(seed)
+
+        def lost(x):
+            return float(rng.random() < 0.7 - 0.6 * np.exp(-5 * bowl(x)))
+
+        history = minimize(lost, [0.6] * 3, unit_box(3), budget=12_000, seed=seed).history
+        return max(bowl(x) for x in history["x"][history["nfev"] > 4000])
+
+    assert typical([regret(seed) for seed in range(3)]) < 0.003  # from 0.27
+
+
 def project(means, seed=None):
     """Tasks in series, of random length. Haste costs without limit near 0. The least is 2 a task, with means of 1."""
     luck = 1 if seed is None else np.random.default_rng(seed).exponential(size=len(means))

@@ -15,6 +15,7 @@ from .race import Race
 from .restarts import Restarts
 from .screen import Screen
 from .survey import Survey
+from .trials import Trials
 from .units import Units
 
 MOST_SURVEYED = 16  # parameters
@@ -26,7 +27,7 @@ CHEAP_SURVEY = 400  # calls, beyond which a compiled simulator would spend most 
 class Course(Search):
     saved = (
         *("survey", "descent", "restarts", "audit", "race", "doing", "begun", "surveying", "failures_seen"),
-        *("paused", "start_cost", "spread", "tied", "climb", "climbing", "defended_at", "heat", "cornered"),
+        *("paused", "start_cost", "spread", "tied", "climb", "climbing", "defended_at", "heat", "cornered", "trials"),
     )
 
     def __init__(self, units: Units, batch: int) -> None:
@@ -34,7 +35,7 @@ class Course(Search):
         self.survey, self.descent = Survey(units, batch), Descent(units, batch)
         self.restarts, self.race = Restarts(units, batch), Race(units.box.start)
         self.audit, self.doing = Audit(units), "descent"
-        self.climb, self.heat = Climb(units, batch), Heat(units)
+        self.climb, self.heat, self.trials = Climb(units, batch), Heat(units), Trials()
         self.begun = self.surveying = self.climbing = self.cornered = self.failures_seen = False
         self.defended_at = 0  # if not 0, x is the climb's answer, which meets the descent's after so many calls
         self.paused = 0  # calls that the climb, restarts and the audit have had
@@ -64,7 +65,7 @@ class Course(Search):
 
     @property
     def screened(self) -> bool:
-        return not (self.drifting or self.audit.placed or self.doing in ("audit", "restarts", "climb", "heat"))
+        return not (self.drifting or self.descent.risky or self.doing in ("audit", "restarts", "climb", "heat"))
 
     @property
     def slack(self) -> np.ndarray | float:
@@ -83,6 +84,7 @@ class Course(Search):
             self.surveying = worth_fitting and budget >= 4 * size + 8
             self.cornered = self.units.cornered and not (self.surveying or self.drifting)
         self._change_search(spent, budget)
+        self.descent.risky |= self.trials.seen  # single trials often tie, which would pass for a plateau
         if len(self.heat.z) > 1 and not self.relative and budget - spent >= 4 * len(self.heat.z):
             self.doing = "heat"
             return self.heat.propose(rng, spent, budget)
@@ -93,7 +95,7 @@ class Course(Search):
         # A surface has weighed all that is known of the start, which the few seeds of a race would not add to.
         trusted = self.surveying and not (self.failures_seen or survey.start_in_doubt)
         reserve = 0 if trusted or self.drifting else self.race.reserve(budget)
-        steady = not (self.drifting or self.audit.placed)  # a restart's few seeds would miss the rare costs
+        steady = not (self.drifting or self.descent.risky)  # a restart's few seeds would miss the rare costs
         if steady and self.restarts.due(spent - self.paused) and not self.restarts.active(spent):
             stuck = self._local.floor >= self.start_cost - 0.02 * self.spread
             self.restarts.watch(self._local, spent, self.paused, budget - reserve, stuck, self.tied)
@@ -184,6 +186,7 @@ class Course(Search):
                 self.surveying, self.doing = False, "descent"
             return True
         self._note(costs[:, 0])
+        self.trials.note(costs)
         self.stage.learn(costs)
         self.failures_seen = (
             self.survey.hazards.clustered if self.surveying else self.failures_seen or self.descent.failed

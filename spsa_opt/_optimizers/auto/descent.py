@@ -52,7 +52,7 @@ class Descent(Search):
         self.stale = self.patience = 0  # calls in a row whose spread belies the estimates; and how many to bear
         self.missed = 0  # gauges in a row that gave no reading
         self.boldness = 1.0  # lowered after a step that overshot onto a plateau
-        self.risky = False  # set if rare great costs depend on x: they then need wide probes, and their full weight
+        self.risky = False  # set if costs are events whose chance depends on x: they need wide probes, and full weight
         self.integers_fixed = False
         self.paired = False  # whether the gauge was laid out for a user who tells only differences
         self.block, self.offsets, self.probes = np.zeros((3, 0, size))
