@@ -10,8 +10,11 @@ from scipy import optimize, stats
 
 from spsa_opt import minimize, optimizer
 from spsa_opt._optimizers.auto.batches import Batches
+from spsa_opt._optimizers.auto.climb import Climb
 from spsa_opt._optimizers.auto.screen import Screen
+from spsa_opt._optimizers.auto.units import Units
 from spsa_opt._optimizers.search import halves
+from spsa_opt._parameters.box import Box
 
 RELEASED = Path(__file__).parent / "released_auto"  # saved by the release that wrote version 1 checkpoints
 
@@ -51,6 +54,15 @@ def test_teeth_are_climbed_once_the_survey_ends():
         return bowl(x) + 0.4 * (6 * x % 1).sum()
 
     assert typical([minimize(saw, [0.8] * 8, unit_box(8), budget=1500, seed=seed).fun for seed in range(3)]) < 0.2
+
+
+@pytest.mark.parametrize("noise", [0, 10])
+def test_a_climb_knows_when_its_gains_are_luck(noise):
+    climb, rng = Climb(Units(Box([0.8] * 8, unit_box(8))), 1), np.random.default_rng(0)
+    for _ in range(12):
+        points = climb.propose(rng, 0, 1000)[0]
+        climb.learn(rng.normal([[bowl(x)] for x in points], noise))
+    assert climb.misled == bool(noise)
 
 
 @pytest.mark.parametrize("fails_below", [0, 0.4])

@@ -130,8 +130,10 @@ class Course(Search):
         # A kink can pass for a step, and a descent does better on kinks. So the two take turns until the descent wins.
         if self.climbing and (self.relative or (climb.stalled and budget - spent >= survey.schedule.descent_needs)):
             if not self.descent.landscape.gauged:
-                self.descent.begin(climb.answer, survey.width, survey.shape)
-            self.climbing, self.defended_at = False, 0 if self.relative else spent + climb.patience
+                self.descent.begin(
+                    climb.answer, *((FIRST_WIDTH, None) if survey.lost else (survey.width, survey.shape))
+                )
+            self.climbing, self.defended_at = False, 0 if self.relative or climb.misled else spent + climb.patience
             self.race.meet(self.units.box.project(climb.x))
         elif 0 < self.defended_at <= spent and not (self.race.raced or self.restarts.active(spent)):
             self.heat.enter(climb.answer, self.descent.answer)
