@@ -35,10 +35,8 @@ class Audit(Search):
 
     def suspect(self, z: np.ndarray, rise: float) -> None:
         if rise and not self.done:
-            self.suspects, self.rises = (
-                np.vstack([*self.suspects, z])[-SUSPECTS:],
-                np.append(self.rises, rise)[-SUSPECTS:],
-            )
+            self.suspects = np.vstack([*self.suspects, z])[-SUSPECTS:]
+            self.rises = np.append(self.rises, rise)[-SUSPECTS:]
 
     def due(self, screen: Screen, spread: float, spent: int, budget: int) -> bool:
         if self.done or screen.events < 3 + 2 * self.excused or abs(screen.mass) < MATTERS * spread * screen.seen:
@@ -68,7 +66,7 @@ class Audit(Search):
 
     def learn(self, costs: np.ndarray) -> bool:
         if len(self.suspects):
-            if ((costs[:-1] - costs[-1]) / self.rises[:, None] < 0.1).any():
+            if ((costs[:-1] - costs[-1]) / self.rises[:, None] < 0.1).any():  # one was not wild this time
                 self.excused = 0
             self.suspects, self.rises = self.suspects[:0], self.rises[:0]
             return True

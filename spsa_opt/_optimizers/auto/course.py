@@ -130,11 +130,12 @@ class Course(Search):
         # A kink can pass for a step, and a descent does better on kinks. So the two take turns until the descent wins.
         if self.climbing and (self.relative or (climb.stalled and budget - spent >= survey.schedule.descent_needs)):
             if not self.descent.landscape.gauged:
-                self.descent.begin(
-                    climb.answer, *((FIRST_WIDTH, None) if survey.lost else (survey.width, survey.shape))
-                )
-            self.climbing, self.defended_at = False, 0 if self.relative or climb.misled else spent + climb.patience
-            self.race.meet(self.units.box.project(climb.x))
+                width, shape = (FIRST_WIDTH, None) if survey.lost else (survey.width, survey.shape)
+                self.descent.begin(climb.answer, width, shape)
+            self.climbing, self.defended_at = False, 0
+            if not (self.relative or climb.misled):
+                self.defended_at = spent + climb.patience
+                self.race.meet(self.units.box.project(climb.x))
         elif 0 < self.defended_at <= spent and not (self.race.raced or self.restarts.active(spent)):
             self.heat.enter(climb.answer, self.descent.answer)
 

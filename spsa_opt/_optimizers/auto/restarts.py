@@ -29,9 +29,7 @@ class Restarts(Search):
         self.length = max(40 + 20 * units.size, 8 * batch)  # of a descent, in calls
         self.doing = "scout"
         self.until = self.began = self.spent = 0
-        self.mark, self.answer = np.zeros(
-            (2, units.size)
-        )  # the answer after `marked_at` of the search's calls; and now
+        self.mark, self.answer = np.zeros((2, units.size))  # the answer after `marked_at` calls of its own, and now
         self.marked_at = 0
         self.tried = self.exact = self.narrowed = False
         self.calls = 0  # for the present descent
@@ -48,9 +46,8 @@ class Restarts(Search):
         answer = local.answer
         moved = np.linalg.norm(answer - self.mark) / max(float(np.linalg.norm(answer)), 0.3)
         self.exact = isinstance(local, Descent) and local.width < EXACT and bool(moved < EXACT)
-        settled = moved < SETTLED and (
-            local.clock.age > SETTLED_AGE or tied if isinstance(local, Descent) else local.settled
-        )
+        calm = (tied or local.clock.age > SETTLED_AGE) if isinstance(local, Descent) else local.settled
+        settled = calm and moved < SETTLED
         if stuck and not self.narrowed and (budget - spent) * (2 if tied else 0.15) >= self.length:
             # The first probes may have stepped over a narrow well.
             self.narrowed = True
