@@ -14,7 +14,7 @@ import sumo
 
 import spsa_opt
 
-EPISODES = 3
+EPISODES = 8
 
 
 def processor_seconds(function, *arguments):
