@@ -301,6 +301,14 @@ def test_the_answer_stays_out_of_a_penalty_wall(size):
         assert walled(minimize(noisy(walled, 0.002, seed), start, unit_box(size), budget=50 * size, seed=seed).x) < 0.6
 
 
+def test_a_start_on_a_narrow_ridge_among_steep_walls():
+    def ridge(x):  # every wide probe is far worse than the start; the gain lies along the first axis alone
+        return 10 * (x[0] - 0.8) ** 2 + np.expm1(np.minimum(60 * np.abs(x[1:] - 0.5), 15)).sum()
+
+    found = [minimize(ridge, [0.5] * 4, unit_box(4), budget=300, seed=seed).fun for seed in range(4)]
+    assert typical(found) < 0.05  # from 0.9
+
+
 def test_a_wall_a_million_times_higher_than_the_floor():
     def steep(x):
         return (np.exp(x) - x - 1).sum()
