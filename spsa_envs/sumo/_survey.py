@@ -56,7 +56,7 @@ def _read_programs(with_minimum: set[tuple[str, str, int]]) -> list[Program]:
     for light in trafficlight.getIDList():
         running, logics = trafficlight.getProgram(light), trafficlight.getAllProgramLogics(light)
         for logic in logics:
-            if logic.programID == running and logic.type not in RAILWAY and not _is_dual_ring(light):
+            if logic.programID == running and logic.type not in (*RAILWAY, libsumo.TRAFFICLIGHT_TYPE_NEMA):
                 links = enumerate(trafficlight.getControlledLinks(light))
                 crossings = frozenset(k for k, each in links if each and _is_footway(each[0][0]))
                 offset = float(trafficlight.getParameter(light, "offset") or 0)

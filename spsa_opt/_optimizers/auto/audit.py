@@ -1,7 +1,5 @@
 """A test of whether wild costs depend on x. If they do they are part of the problem, and must not be left out."""
 
-from typing import ClassVar
-
 import numpy as np
 from scipy import special
 
@@ -24,7 +22,6 @@ class Audit(Search):
     """
 
     saved = ("done", "placed", "level", "z", "suspects", "rises", "excused")
-    added: ClassVar = {"suspects": np.zeros((0, 0)), "rises": np.zeros(0), "excused": 0}
 
     def __init__(self, units: Units) -> None:
         self.units, self.count = units, min(MOST_PAIRS, units.size)

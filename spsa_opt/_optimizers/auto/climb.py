@@ -28,7 +28,7 @@ class Climb(Search):
 
     @property
     def x(self) -> np.ndarray:
-        return self.units.points(self.answer[None])[0]
+        return self.units.point(self.answer)
 
     @property
     def pairs(self) -> np.ndarray:

@@ -43,7 +43,7 @@ class Course(Search):
         self.tied = False  # whether most of the last iteration's costs were equal
 
     def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
-        if f"{prefix}.climbing" not in stored:  # the stages that it lacks have not begun
+        if f"{prefix}.climbing" not in stored:  # whatever an older checkpoint lacks starts afresh
             stored = {**Course(self.units, self.batch).export_state(prefix), **stored}
         super().import_state(prefix, stored)
 
@@ -60,7 +60,7 @@ class Course(Search):
         if self.climbing or (self.defended_at and not self.race.rounds):
             return self.climb.x
         if self.race.answer_fails:
-            return self.units.points(self._local.haven[None])[0]
+            return self.units.point(self._local.haven)
         return self.race.winner(self._local.x)
 
     @property

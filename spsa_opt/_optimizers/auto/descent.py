@@ -67,7 +67,7 @@ class Descent(Search):
 
     @property
     def x(self) -> np.ndarray:
-        return self.units.points(self.answer[None])[0]
+        return self.units.point(self.answer)
 
     @property
     def answer(self) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -52,7 +52,6 @@ class Surface(Stateful):
         *("centre", "rounding", "scaling", "radius", "z", "base", "unit", "weights", "root", "alpha", "least"),
         *("stepped", "swayed", "heard"),
     )
-    added: ClassVar = {"heard": 0.0}
 
     def __init__(self, units: Units) -> None:
         self.low, self.high = units.low, units.high

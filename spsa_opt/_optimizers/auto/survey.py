@@ -51,7 +51,7 @@ class Survey(Search):
 
     @property
     def x(self) -> np.ndarray:
-        return self.units.points(self.shown[None])[0]
+        return self.units.point(self.shown)
 
     @property
     def pairs(self) -> np.ndarray:

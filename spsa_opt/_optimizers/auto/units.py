@@ -38,6 +38,9 @@ class Units:
         points[:, self.free] = self.origin + self.scale * z
         return points
 
+    def point(self, z: np.ndarray) -> np.ndarray:
+        return self.points(z[None])[0]
+
     def drawn(self, rng: np.random.Generator, near: np.ndarray, count: int) -> np.ndarray:
         """A Latin hypercube of the box; a parameter that has no range to draw from stays near `near`."""
         low = np.where(self.bounded, self.low, np.maximum(self.low, near - OPEN_REACH))
