@@ -227,3 +227,11 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
     def __getstate__(self) -> dict[str, object]:
         """A copy starts its own SUMO, and needs a reset if an episode had begun."""
         return vars(self) | {"_process": None}
+
+
+class SumoEnvV1(SumoEnv):
+    """The traffic lights of a SUMO scenario, with each program's own clearances."""
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        super().__init__(render_mode, **{"yellow": "own"} | settings)
+        self.given_settings = settings
