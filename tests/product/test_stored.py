@@ -30,12 +30,18 @@ SINCE_V2 = {
         **more,
     ),
 }
-V2 = ROOT / "tests" / "stored" / "v2"
+STORED = ROOT / "tests" / "stored"
+FOLDERS = sorted(folder.name for folder in STORED.iterdir())
 
 
-@pytest.fixture(params=sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda folder: folder.name)
+@pytest.fixture(params=FOLDERS)
 def stored(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / request.param.name)
+    return shutil.copytree(STORED / request.param, tmp_path / request.param)
+
+
+@pytest.fixture(params=[name for name in FOLDERS if name != "v1"])
+def later(request, tmp_path):
+    return shutil.copytree(STORED / request.param, tmp_path / request.param)
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -63,21 +69,21 @@ def test_a_comparison_opens_whole_and_its_model_acts_as_it_did(stored):
 
 
 @pytest.mark.parametrize("name", SINCE_V2)
-def test_a_checkpoint_of_a_later_kind_continues(name, tmp_path):
+def test_a_checkpoint_of_a_later_kind_continues(name, later):
     seen = []
-    result = SINCE_V2[name](checkpoint=shutil.copy(V2 / f"{name}.npz", tmp_path), callback=seen.append)
+    result = SINCE_V2[name](checkpoint=later / f"{name}.npz", callback=seen.append)
     assert seen[0].nit == 4 and result.success
 
 
 @pytest.mark.parametrize("policy", ["mlp", "feedback", "score"])
-def test_a_controller_acts_as_it_did(policy):
-    controller = spsa_opt.load_controller(V2 / f"{policy}.json")
-    for obs, action in json.loads((V2 / "actions.json").read_text())[policy]:
+def test_a_controller_acts_as_it_did(policy, later):
+    controller = spsa_opt.load_controller(later / f"{policy}.json")
+    for obs, action in json.loads((later / "actions.json").read_text())[policy]:
         assert controller(np.float32(obs)) == pytest.approx(action, abs=1e-6)
 
 
-def test_a_programs_folder_is_extended(tmp_path):
-    folder = shutil.copytree(V2 / "program", tmp_path / "program")
+def test_a_programs_folder_is_extended(later):
+    folder = later / "program"
     before = (folder / "results" / "calls.csv").read_text()
     run(*SPSA, "minimize", folder / "problem.toml", "--out", folder / "results", "--budget=50")
     after = (folder / "results" / "calls.csv").read_text()
