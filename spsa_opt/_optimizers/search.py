@@ -13,6 +13,7 @@ def halves(count: int, first: int = 0) -> np.ndarray:
 class Search(Stateful):
     long_lived = False  # True if each point's simulation should live on from one request to the next
     level = float("nan")  # the latest estimate of the cost near x
+    stage = ""  # of a search that has several: the one that made the latest request
     takes_differences = False  # True if it can work with `relative` set
     # Set by the core. `learn` then gets +d/2 and -d/2 for each pair, and NaN, which is no failure, for other rows.
     relative = False
@@ -29,6 +30,9 @@ class Search(Stateful):
     @property
     def x(self) -> np.ndarray:
         raise NotImplementedError
+
+    def know(self, points: np.ndarray, costs: np.ndarray) -> None:
+        """Take earlier results, one cost a point (NaN where it failed), before the first `propose`."""
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         """Points, one a row, and how many samples of the cost each needs."""

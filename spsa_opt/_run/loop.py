@@ -100,7 +100,8 @@ class Loop(Stateful):
                 self.resumable = self.final = None
                 optimizer.absorb(costs)
                 if optimizer.nit >= history.due:
-                    history.add(measurer.spent, earlier + time.perf_counter() - began, optimizer.level, optimizer.x)
+                    seconds = earlier + time.perf_counter() - began
+                    history.add(measurer.spent, seconds, optimizer.level, optimizer.x, optimizer.search.stage)
                 if watched and (status := self._watch(optimizer.nit > before, began)) is not None:
                     return status
         except OutOfBudget:

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -23,21 +24,24 @@ class History(Stateful):
     """Evenly spaced rows of (nfev, seconds, cost, x). When full, it drops every other row, but the first few of those
     go to `early`, where they are spaced evenly on a log scale."""
 
-    saved = ("rows", "length", "stride", "early")
-    added: ClassVar = {"early": None}
+    saved = ("rows", "length", "stride", "early", "stages")
+    added: ClassVar = {"early": None, "stages": ()}
 
     def __init__(self, size: int) -> None:
         self.rows = np.zeros((2 * max(2, min(HISTORY_ROWS, HISTORY_NUMBERS // size) // 2), 3 + size))
         self.early: np.ndarray | None = None
         self.length = 0
         self.stride = 1
+        self.stages: Sequence[tuple[int, str]] = ()  # each change: the first row's nfev, and the stage's name
 
     @property
     def due(self) -> int:
         """The iteration that the next row is for."""
         return self.length * self.stride
 
-    def add(self, nfev: int, seconds: float, cost: float, x: np.ndarray) -> None:
+    def add(self, nfev: int, seconds: float, cost: float, x: np.ndarray, stage: str = "") -> None:
+        if stage != (self.stages[-1][1] if self.stages else ""):
+            self.stages = [*self.stages, (nfev, stage)]
         if self.length == len(self.rows):
             dropped = self.rows[1 : 2 * max(1, self.length // EARLY_SHARE) : 2]
             self.early = np.vstack([dropped] if self.early is None else [self.early, dropped])
@@ -56,17 +60,19 @@ class History(Stateful):
             surplus = max(0, min(len(rows) - HISTORY_ROWS, len(rows) // 2))
             rows = np.delete(rows, len(rows) - 2 - 2 * np.arange(surplus), axis=0)
         rows = np.vstack([rows, np.hstack([nfev, seconds, cost, x])])
-        return {"nfev": rows[:, 0].astype(np.int64), "seconds": rows[:, 1], "fun": rows[:, 2], "x": rows[:, 3:]}
+        spent, names = rows[:, 0].astype(np.int64), np.array(["", *(name for _, name in self.stages)])
+        stage = names[np.searchsorted([first for first, _ in self.stages], spent, side="right")]
+        return {"nfev": spent, "seconds": rows[:, 1], "fun": rows[:, 2], "x": rows[:, 3:], "stage": stage}
 
 
 class Result(OptimizeResult):
     """SciPy's `OptimizeResult`: `x`, `fun`, `nfev`, `nit`, `success`, `status` and `message`.
 
     `params` is x by name, and `skipped` counts the calls that failed. `improvement` is a `Score` of how much better
-    x is than the start, on shared fresh seeds. `history` holds arrays `nfev`, `seconds`, `fun` and `x` (flat rows),
-    for at most 513 iterations: evenly spaced, and closer at the start. With limits, `limits` has each output's
-    `mean`, `interval` and whether it `held`, and `feasible` says whether all did. A result of `tune` also has a
-    `controller`.
+    x is than the start, on shared fresh seeds. `history` holds arrays `nfev`, `seconds`, `fun`, `x` (flat rows) and
+    `stage` (which part of `auto` ran), for at most 513 iterations: evenly spaced, and closer at the start. With
+    limits, `limits` has each output's `mean`, `interval` and whether it `held`, and `feasible` says whether all did.
+    A result of `tune` also has a `controller`.
     """
 
     def __repr__(self) -> str:

@@ -102,7 +102,7 @@ def test_a_result_pickles_whatever_its_policy():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 99', "upgrade"),
+        ('"version": 2', '"version": 99', "upgrade"),
         ('"w0_1"', '"w0_9"', "lacks 'w0_1'"),
         ('"b0": ', '"b0": NaN, "b1": ', "b0 must be a finite number"),
         ('"hidden": 0', '"hidden": 1e9', "hidden"),

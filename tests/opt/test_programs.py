@@ -218,7 +218,7 @@ def test_a_killed_run_leaves_no_child_and_continues_to_the_same_result(sent, cod
         ("start = 18", 'start = "1,8"', "must be a number"),
         ("start = 18", "start = 30", "outside the bounds"),
         ("low = 1,", "low = -1, log = true,", "must be positive"),
-        ("budget = 60", "version = 2\nnew = 1", "upgrade"),
+        ("budget = 60", "version = 99\nnew = 1", "upgrade"),
         ("budget = 60", "budget = 60\nworkers = 1e6", "workers must be"),
         ('["sh", "simulate", "{n}", "{seed}"]', '"sh simulate {n} | tail"', "no shell"),
         ('"sh", ', "", "write './simulate'"),

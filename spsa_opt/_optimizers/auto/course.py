@@ -48,7 +48,7 @@ class Course(Search):
         super().import_state(prefix, stored)
 
     @property
-    def stage(self) -> Search:
+    def running(self) -> Search:
         return getattr(self, self.doing)
 
     @property
@@ -107,10 +107,10 @@ class Course(Search):
             self.doing, self.race.relative = "race", self.relative
             return self.race.entries(self._local.x, spent, budget)
         self.doing = "restarts" if self.restarts.active(spent) else "survey" if self.surveying else "descent"
-        self.stage.relative = self.relative
+        self.running.relative = self.relative
         if self.doing == "survey" and budget > WHOLE_SURVEY:
             return survey.propose(rng, spent - self.paused, OPENING)
-        return self.stage.propose(rng, spent, budget - reserve)
+        return self.running.propose(rng, spent, budget - reserve)
 
     def _change_search(self, spent: int, budget: int) -> None:
         survey, climb, start = self.survey, self.climb, np.zeros(self.units.size)
@@ -159,7 +159,7 @@ class Course(Search):
             self.climbing, self.climb.answer = True, survey.haven
 
     def learn(self, costs: np.ndarray) -> bool:
-        self.stage.relative = self.relative
+        self.running.relative = self.relative
         if self.doing == "race":
             # Where points can fail, the answer must stay the one that was measured.
             self.race.judge(costs, may_clear=not self.failures_seen)
@@ -190,7 +190,7 @@ class Course(Search):
             return True
         self._note(costs[:, 0])
         self.trials.note(costs)
-        self.stage.learn(costs)
+        self.running.learn(costs)
         self.failures_seen = (
             self.survey.hazards.clustered if self.surveying else self.failures_seen or self.descent.failed
         )

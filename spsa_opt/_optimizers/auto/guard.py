@@ -34,11 +34,11 @@ class Auto(Search):
 
     @property
     def level(self) -> float:  # type: ignore[override]
-        return self.course.stage.level
+        return self.course.running.level
 
     @property
     def pairs(self) -> np.ndarray:
-        pairs = self.course.stage.pairs
+        pairs = self.course.running.pairs
         return self.batches.pairs(pairs) if self.batch else pairs
 
     @property
@@ -50,7 +50,7 @@ class Auto(Search):
             return self._propose(rng, spent, budget)
         if self.batches.empty:
             points, samples = self._propose(rng, spent, budget - (budget - spent) % self.batch)
-            self.batches.load(len(points), samples, self.course.stage.pairs, self.relative)
+            self.batches.load(len(points), samples, self.course.running.pairs, self.relative)
         return self.asked[self.batches.rows], 1
 
     def _propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
