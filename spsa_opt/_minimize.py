@@ -21,8 +21,8 @@ from .protocols import Bounds, Point, Range, Seed, Selection
 
 
 def minimize(
-    f: Callable[..., Outcome],
-    x0: Point,
+    f: Callable[..., Outcome] | None = None,
+    x0: Point | None = None,
     bounds: "Bounds | None" = None,
     *,
     budget: int = 2000,
@@ -43,6 +43,7 @@ def minimize(
     tol: float | None = None,
     maxiter: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    fun: Callable[..., Outcome] | None = None,
     **options: Any,
 ) -> Result:
     """Minimise the mean of a noisy function in at most `budget` calls.
@@ -72,15 +73,21 @@ def minimize(
         time_limit: seconds; checked between iterations.
         patience: stop once x has stayed within `tol` of its range (default 0.001) for this many iterations.
         checkpoint: a file that the run saves to and, if it exists, continues from. A larger budget extends the run.
+        fun: another name for f, as SciPy and Qiskit have it. Their `jac` is accepted too, and never called.
 
     Ctrl-C returns the progress so far, with `success=False`. An exception from f is raised again with the
     progress in its `.result`. This function also serves as `scipy.optimize.minimize(method=minimize)`.
     """
+    if f is not None and fun is not None:
+        raise TypeError("f and fun are two names for the function; give one of them")
+    if not callable(f := fun if f is None else f):
+        raise TypeError(f"f must be a function, got {f!r}")
+    if x0 is None:
+        raise TypeError("minimize() needs x0, the start")
     if under_scipy := scipy_method.is_caller(options):
         budget, x0 = scipy_method.take_budget(options, budget), scipy_method.start(x0, bounds)
         callback = scipy_method.callback(callback)
-    if not callable(f):
-        raise TypeError(f"f must be a function, got {f!r}")
+    options.pop("jac", None)
     budget, box = count("budget", budget), Box(x0, bounds, integers, log=log, constraints=constraints)
     controls, limited = Controls(callback, time_limit, patience, tol, maxiter, checkpoint), Limits.given(limits)
     measurer = FunctionMeasurer(f, args if isinstance(args, tuple) else (args,), box, budget, executor, limited)

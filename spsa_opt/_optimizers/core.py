@@ -107,17 +107,18 @@ class Core(Stateful):
         return search_seeds(self.seed_base, -1 - np.arange(number)).tolist()
 
     def absorb(self, costs: np.ndarray) -> None:
-        """Points × samples. With limits, a last axis holds the cost and then each limited output."""
-        calls, failed = costs.size if self.limits is None else costs[..., 0].size, 0
+        """Points × samples. A third axis, if there is one, holds the cost and then other outputs."""
+        plain = costs.ndim == 2
+        calls, failed = costs.size if plain else costs[..., 0].size, 0
         if not np.vdot(costs, costs) < HUGE:  # the quickest test that all are usable
-            good = usable(costs) if self.limits is None else usable(costs).all(axis=2, keepdims=True)
+            good = usable(costs) if plain else usable(costs).all(axis=2, keepdims=True)
             costs, failed = np.where(good, costs, np.nan), calls - int(np.count_nonzero(good))
         if not self.varied:  # a method with one point can only compare it with the last
-            across = costs if len(costs) > 1 or self.limits is not None else np.append(costs, self.level)
+            across = costs if len(costs) > 1 or not plain else np.append(costs, self.level)
             self.spread = float(np.fmax.reduce(np.fmax.reduce(across) - np.fmin.reduce(across), axis=None, initial=0))
             self.varied = self.spread > 0
         if self.sign < 0:
-            costs = -costs if self.limits is None else costs * np.append(-1, np.ones(len(self.limits.names)))
+            costs = -costs if plain else np.concatenate([-costs[..., :1], costs[..., 1:]], axis=2)
         self._learn(costs, calls, failed)
 
     def absorb_differences(self, differences: np.ndarray) -> None:

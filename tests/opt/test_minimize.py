@@ -154,6 +154,14 @@ def test_all_integers_with_a_switch_among_them():
     assert minimize(f, [0, 9, 10], [(0, 1), (0, 10), (0, 1000)], integers=[0, 1, 2], seed=0).x.tolist() == best
 
 
+def test_called_as_qiskit_calls_a_minimizer():
+    found = minimize(fun=bowl, x0=np.ones(2), jac=pytest.fail, bounds=[(None, None)] * 2, budget=60, seed=0)
+    assert np.array_equal(found.x, minimize(f=bowl, x0=np.ones(2), budget=60, seed=0).x)
+    for keywords, message in [({"f": bowl, "fun": bowl, "x0": 1}, "give one"), ({"fun": bowl}, "needs x0")]:
+        with pytest.raises(TypeError, match=message):
+            minimize(**keywords)
+
+
 def test_as_a_scipy_method():
     seen = []
     result = optimize.minimize(
