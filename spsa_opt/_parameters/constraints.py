@@ -1,6 +1,7 @@
 """SciPy's forms of constraints, read into one: low ≤ c(x) ≤ high, with the linear rows first."""
 
 import hashlib
+import inspect
 import math
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -135,6 +136,22 @@ def _sides(number: int, low: Any, high: Any, rows: int) -> np.ndarray:
     return sides
 
 
+def _unpacked(args: Any, fun: Any) -> Sequence[object]:
+    """SciPy unpacks any iterable. A number, a text, a dict, or an array that `fun` takes whole, is one argument."""
+    if isinstance(args, tuple | list):
+        return args
+    if isinstance(args, str | Mapping) or not np.iterable(args):
+        return (args,)
+    entries = tuple(args)
+    try:
+        inspect.signature(fun).bind(None, *entries)
+    except TypeError:
+        return (args,)
+    except ValueError:  # a builtin without a signature
+        pass
+    return entries
+
+
 def _curve(
     number: int, given: object, start: np.ndarray, present: Callable[[np.ndarray], object]
 ) -> tuple[Curve, object, object]:
@@ -146,8 +163,8 @@ def _curve(
             raise ValueError(unknown(f"key of constraint {number}", key, ["type", "fun", "jac", "args"]))
         if (kind := str(given.get("type")).lower()) not in ("eq", "ineq"):
             raise ValueError(f"the type of constraint {number} must be 'eq' or 'ineq', got {given.get('type')!r}")
-        fun, jac, args = given.get("fun"), given.get("jac"), given.get("args", ())
-        args, low, high = args if isinstance(args, tuple | list) else (args,), 0, 0 if kind == "eq" else np.inf
+        fun, jac, low, high = given.get("fun"), given.get("jac"), 0, 0 if kind == "eq" else np.inf
+        args = _unpacked(given.get("args", ()), fun)
     else:
         raise TypeError(
             f"constraint {number} must be SciPy's LinearConstraint or NonlinearConstraint, or a dict such as "

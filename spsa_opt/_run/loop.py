@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._optimizers.core import Core
+from .._optimizers.order import call_order
 from .._optimizers.score import score
 from .._simulators.measurer import Measurer, OutOfBudget
 from .._state import Stateful
@@ -29,9 +30,10 @@ class Loop(Stateful):
         budget: int,
         controls: Controls,
         complete: Callable[[Result], None] = lambda _: None,
+        judge: Callable[[Result, Core, Measurer, int, bool, np.ndarray], None] = judge,
     ) -> None:
-        """`complete` adds to the result that the run ends with, however it ends."""
-        self.complete = complete
+        """`complete` adds to the result that the run ends with, however it ends. `judge` gives the verdict."""
+        self.complete, self.judge = complete, judge
         self.optimizer, self.measurer, self.budget, self.controls = optimizer, measurer, budget, controls
         self.history = History(optimizer.box.size)
         self.history.add(0, 0.0, np.nan, optimizer.x)
@@ -62,7 +64,7 @@ class Loop(Stateful):
                 )
             costs = self._final(status)
             result = self._result(status)
-            judge(result, self.optimizer, self.measurer, self.budget, status == SPENT, costs)
+            self.judge(result, self.optimizer, self.measurer, self.budget, status == SPENT, costs)
         except (KeyboardInterrupt, Exception) as error:
             self._save()
             if isinstance(error, KeyboardInterrupt):
@@ -96,7 +98,10 @@ class Loop(Stateful):
                     self._save()
                 if not repeatable:
                     self.resumable = None
-                costs = measurer.measure(points, samples, seeds)
+                if measurer.in_turn:
+                    costs = measurer.measure_in_order(points, samples, seeds, call_order(optimizer))
+                else:
+                    costs = measurer.measure(points, samples, seeds)
                 self.resumable = self.final = None
                 optimizer.absorb(costs)
                 if optimizer.nit >= history.due:
@@ -170,7 +175,7 @@ class Loop(Stateful):
         result = self._progress()
         history = self.history.columns(result.nfev, self.seconds, result.fun, result.x.ravel())
         result.update(success=status < INTERRUPTED, status=status, message=MESSAGES[status], history=history)
-        result.improvement = score(np.zeros(0))
+        result.update(improvement=score(np.zeros(0)), failure_rate=math.nan)
         if self.optimizer.limits is not None:
             result.update(limits={}, feasible=False)
         return result

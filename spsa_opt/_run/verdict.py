@@ -9,6 +9,7 @@ from .._optimizers.core import Core, usable
 from .._optimizers.score import Score, score
 from .._simulators.measurer import MOST_PAIRS, Measurer
 from .compliance import judge_limits
+from .remarks import fails_more, failure_rates, on_bounds
 from .result import Result
 
 HANDFUL = 16  # samples
@@ -24,15 +25,13 @@ def measure_answer(core: Core, measurer: Measurer, budget: int) -> np.ndarray:
     )
 
 
-def judge(
-    result: Result, core: Core, measurer: Measurer, budget: int, budget_spent: bool, costs: np.ndarray | None = None
-) -> None:
-    """Put into the result what `measure_answer` shows. `costs` is that measurement, if it has been taken."""
-    outputs = measure_answer(core, measurer, budget) if costs is None else costs
+def judge(result: Result, core: Core, measurer: Measurer, budget: int, budget_spent: bool, outputs: np.ndarray) -> None:
+    """Put into the result what `outputs`, from `measure_answer`, show."""
     outputs = outputs if outputs.ndim == 3 else outputs[..., None]
     costs, good = outputs[..., 0], np.asarray(usable(outputs).all(axis=2))
     result.nfev = result.history["nfev"][-1] = measurer.spent
     result.skipped += int(np.count_nonzero(~good))
+    result.failure_rate = float(np.mean(~good[0])) if good.size else math.nan
     if good[0].any():
         result.fun = result.history["fun"][-1] = score(costs[0, good[0]]).mean
     if len(costs) == 2 and good[1].any():
@@ -51,8 +50,14 @@ def judge(
         remarks = ["every measurement at the final x was NaN or infinite: narrow the bounds to where they work"]
     elif rescued:
         remarks.append("x works, where every measurement at the start failed")
+    elif fails_more(good):
+        _disown(result, core)
+        gains = result.improvement.interval[0] > 0
+        gain = f", though where it works it gains {_figures(result.improvement, 1)}" if gains else ""
+        remarks.append(f"x fails more often than the start{gain}: keep x0, or narrow the bounds to where calls work")
     elif result.improvement.interval[0] > 0:
-        remarks.append(f"x beats the start by {_figures(result.improvement, 1)}")
+        proviso = " in the calls that work, but may fail more often" if good[0].sum() < good[-1].sum() - 1 else ""
+        remarks.append(f"x beats the start by {_figures(result.improvement, 1)}{proviso}")
     elif not core.varied and core.nfev - core.skipped > 1:
         result.success &= measurer.may_be_constant
         remarks.append(f"nothing was learned, since every probe gave the same cost: {measurer.if_flat}")
@@ -63,6 +68,8 @@ def judge(
         remarks.append("the start may not meet the limits, so its cost is no yardstick")
     else:
         remarks.append(_no_gain(result, core))
+    if result.skipped and good.size:
+        remarks.append(failure_rates(good, measurer.unit))
     if _extreme(costs[0, good[0]], result.improvement.costs):
         remarks.append(f"a few extreme values dominate fun, and the median is {np.median(costs[0, good[0]]):.4g}")
     if 2 * core.skipped > core.nfev:
@@ -71,8 +78,14 @@ def judge(
             f"most {measurer.unit} failed ({core.skipped:,} of {core.nfev:,}): "
             "find out why, or narrow the bounds to where they work"
         )
+    remarks += on_bounds(core.box, core.x)
     result.success = bool(result.success)
     result.message = "; ".join([*remarks, *measurer.notes(), *core.box.notes, *core.box.hints])
+
+
+def _disown(result: Result, core: Core) -> None:
+    """Released programs read the success of a paper's method as "it ran to the end"."""
+    result.success &= core.label["method"] != "auto"
 
 
 def _all_failed(good: np.ndarray, core: Core) -> bool:
@@ -89,8 +102,7 @@ def _no_gain(result: Result, core: Core) -> str:
     if improvement.interval[1] < 0:
         if (moved <= NEGLIGIBLE * box.scale).all() and -improvement.mean < NEGLIGIBLE * core.spread:
             return f"x is all but the start, which is better by {-improvement.mean:.2g} and may be the optimum"
-        # Released programs read the success of a paper's method as "it ran to the end".
-        result.success &= core.label["method"] != "auto"
+        _disown(result, core)
         return f"x is worse than the start by {_figures(improvement, -1)}: keep x0, or raise the budget"
     if len(gains) < 2:
         return "too little of the budget was left to compare x with the start"

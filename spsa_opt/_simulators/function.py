@@ -3,16 +3,17 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from typing import Any
 
 import numpy as np
 
+from .._optimizers.order import balanced_order
 from .._parameters.box import Box
 from .._parameters.limits import Limits
 from .._parameters.outputs import read_outcome
 from .arguments import digest
-from .measurer import Measurer, final_reserve
+from .measurer import Measurer, Seeds, final_reserve
 
 # Calls for the final measurement. With fewer than eight pairs, even a cost that was halved may not pass a t-test.
 TELLING, MOST_FINAL = 16, 40
@@ -29,8 +30,15 @@ def takes_seed(f: Callable[..., object], positional: int = 1) -> bool:
     return "seed" in signature.parameters and "seed" not in filled and "seed" not in bound
 
 
+def _submit(executor: Executor, f: Callable[..., object], *args: object, **keywords: object) -> Future[object]:
+    """Dask takes equal calls for one, unless it is told that f is not pure."""
+    if any(kind.__module__.startswith("distributed.") for kind in type(executor).__mro__):
+        keywords["pure"] = False
+    return executor.submit(f, *args, **keywords)
+
+
 class FunctionMeasurer(Measurer):
-    memoryless = True
+    memoryless = in_turn = True
 
     def __init__(
         self,
@@ -47,30 +55,36 @@ class FunctionMeasurer(Measurer):
         self.limit = budget - self.reserve
         self.first_digest: str | None = None  # of the arguments, before any call could change them
 
-    def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
+    def read(self, value: object) -> Any:
+        """What f returned, as a cost or as a row that starts with the cost."""
+        return read_outcome(value, self.limits)
+
+    def measure(self, points: np.ndarray, samples: int, seeds: Seeds) -> np.ndarray:
         rows = [self.box.presented(point) for _ in range(samples) for point in points]
         keywords = [{"seed": seed} for seed in seeds().T.ravel().tolist()] if self.seeded else [{}] * len(rows)
         if self.executor is None:
             costs = []
             for row, extra in zip(rows, keywords, strict=True):
                 self.spent += 1
-                costs.append(read_outcome(self.f(row, *self.args, **extra), self.limits))
+                costs.append(self.read(self.f(row, *self.args, **extra)))
         else:
             calls = zip(rows, keywords, strict=True)
-            futures = [self.executor.submit(self.f, row, *self.args, **extra) for row, extra in calls]
+            futures = [_submit(self.executor, self.f, row, *self.args, **extra) for row, extra in calls]
             try:
-                costs = [read_outcome(future.result(), self.limits) for future in futures]
+                costs = [self.read(future.result()) for future in futures]
             finally:
                 self.spent += sum(not future.cancel() for future in futures)
-        if self.limits is None:
-            return np.array(costs).reshape(samples, -1).T
-        return np.array(costs).reshape(samples, len(points), -1).swapaxes(0, 1)
+        found = np.array(costs)
+        return found.reshape(samples, len(points), *found.shape[1:]).swapaxes(0, 1)
 
     def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:
         left = min(self.reserve, budget - self.spent)
-        points = points[: max(1, left)]
-        shared = np.tile(seeds[: left // len(points)], (len(points), 1))
-        return self.measure(points, shared.shape[1], lambda: shared) if left else np.zeros((1, 0))
+        if not left:
+            return np.zeros((1, 0))
+        points = points[:left]
+        seeds = seeds[: left // len(points)]
+        order = balanced_order(len(points), seeds)
+        return self.measure_in_order(points, len(seeds), lambda: np.tile(seeds, (len(points), 1)), order)
 
     def export_state(self, prefix: str) -> dict[str, Any]:
         """Arguments such as a list of calls change as the run goes on, so either state of them may continue it."""

@@ -1,13 +1,15 @@
 """What a result says of itself."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 from helpers import bowl, noisy_bowl
-from scipy import optimize
+from scipy import optimize, stats
 
 from spsa_opt import minimize
+from spsa_opt._run.remarks import fails_more
 
 UNIT = {"x0": [0.9, 0.1], "bounds": [(0, 1)] * 2}
 
@@ -125,3 +127,78 @@ def test_ctrl_c_ends_basinhopping():
     with pytest.raises(KeyboardInterrupt):
         optimize.basinhopping(f, UNIT["x0"], niter=5, minimizer_kwargs=inner, rng=0)
     assert len(calls) == 130
+
+
+def test_an_answer_that_often_fails_is_not_said_to_beat_the_start():
+    searching, rng = [True], np.random.default_rng(0)
+
+    def f(x):
+        return None if not searching and x[0] < 0.8 and rng.random() < 0.6 else bowl(x)
+
+    result = minimize(f, callback=lambda result: result.nit == 9 and searching.pop(), budget=4000, seed=0, **UNIT)
+    assert result.improvement.interval[0] > 0 and not result.success
+    assert "fails more often" in result.message and "beats" not in result.message
+    assert result.failure_rate == result.skipped / 20 > 0.3
+    assert f"failure rate at x is {result.failure_rate:.0%}" in result.message
+
+
+def test_failures_that_ignore_x_are_harmless():
+    rng = np.random.default_rng(0)
+    result = minimize(lambda x: None if rng.random() < 0.2 else bowl(x), budget=400, seed=0, **UNIT)
+    assert result.success and "beats the start" in result.message and "failure rate at x" in result.message
+    clean = minimize(bowl, budget=100, seed=0, **UNIT)
+    assert clean.failure_rate == 0 and "failure" not in clean.message
+
+
+def test_fishers_test_is_scipys():
+    for at_x, at_start in itertools.product(range(11), repeat=2):
+        table = [[at_x, 10 - at_x], [at_start, 10 - at_start]]
+        clear = stats.fisher_exact(table, alternative="greater").pvalue < 0.025
+        assert fails_more(np.arange(10) >= np.array([[at_x], [at_start]])) == clear
+
+
+@pytest.mark.parametrize("drift", [lambda t: 2 * t, lambda t: -2 * t, lambda t: 5 * (t % 2), lambda t: 5 * (t % 4)])
+def test_a_drifting_rig_gives_no_false_verdict(drift):
+    rng, clock = np.random.default_rng(0), itertools.count()
+    keywords = {"method": "SPSA", "maxiter": 10, "budget": 400, **UNIT}
+    results = [minimize(lambda x: drift(next(clock)) + rng.normal(), seed=seed, **keywords) for seed in range(40)]
+    assert sum("beats" in result.message or "worse" in result.message for result in results) <= 5
+
+
+def test_drift_does_not_push_the_search():
+    """Finite differences would always measure the plus side first, and take the drift for a slope."""
+    clock, keywords = itertools.count(), {"method": "Kiefer-Wolfowitz", "a": 2, "c": 1, "maxiter": 1}
+    steps = np.array([minimize(lambda x: next(clock), [0.0] * 8, seed=seed, **keywords).x for seed in range(10)])
+    assert np.abs(steps) == pytest.approx(abs(steps[0, 0]))  # each pair is one call apart
+    assert abs(np.sign(steps).sum()) < 3 * math.sqrt(steps.size)
+
+
+def test_the_parameters_on_a_bound_are_named():
+    x0 = {"above": 0.5, "inside": 0.5, "below": 0.5, "fixed": 1, "switch": 1}
+    bounds = dict.fromkeys(x0, (0, 1)) | {"fixed": (1, 1)}
+
+    def f(p):
+        return (p["above"] - 2) ** 2 + (p["inside"] - 0.02) ** 2 + p["below"] + p["switch"]
+
+    message = minimize(f, x0, bounds, integers=["switch"], budget=300, seed=0).message
+    assert "rests on a bound in above (high, 1), below (low, 0):" in message
+
+
+@pytest.mark.parametrize("told", [{}, {"pure": False}])
+def test_dask_runs_every_call(told, tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    def f(x, path):
+        with open(path, "a") as file:
+            return file.write(".") * x[0]
+
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        keywords = {"executor": client.get_executor(**told), "args": str(tmp_path / "calls"), "maxiter": 2}
+        result = minimize(f, method="SPSA", budget=400, seed=0, **keywords, **UNIT)
+    assert len((tmp_path / "calls").read_text()) == result.nfev == 20
+
+
+@pytest.mark.parametrize("fun", [lambda x, a=0, b=0: a * x[0] - b, lambda x, both: both[0] * x[0] - both[1]])
+def test_a_constraints_array_of_args(fun):
+    constraint = {"type": "ineq", "fun": fun, "args": np.array([2, 1])}
+    assert minimize(bowl, constraints=constraint, budget=100, seed=0, **UNIT).x[0] == pytest.approx(0.5, abs=0.01)
