@@ -9,7 +9,9 @@ from typing import Any
 from ._checks import count
 from ._optimizers.methods import build_core
 from ._parameters.box import Box
+from ._parameters.choices import Choices
 from ._parameters.constraints import Constraints
+from ._parameters.known import Results
 from ._parameters.limits import Limits
 from ._parameters.outputs import Outcome
 from ._run import scipy_method
@@ -33,6 +35,8 @@ def minimize(
     log: Selection | None = None,
     constraints: "Constraints | None" = None,
     limits: Mapping[str, Range] | None = None,
+    choices: Choices | None = None,
+    known: Results | None = None,
     maximize: bool = False,
     crn: bool = True,
     batch: int | None = None,
@@ -66,6 +70,8 @@ def minimize(
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts, alone or in a list. They must be
             cheap and free of noise. No call violates one.
         limits: (low, high) for the mean of other outputs, by name. f then returns `{"cost": ..., name: ...}`.
+        choices: a list of the values that a parameter may take, by its name. Numbers keep their order; text has none.
+        known: earlier results, as (x, cost) pairs in any order. They cost no budget, and may lie outside the bounds.
         batch: the number of calls in each iteration, to keep that many workers busy.
         executor: runs each iteration's calls. The result is the same as in series.
         callback: gets the result so far after each iteration. It stops the run by returning True or raising
@@ -88,10 +94,12 @@ def minimize(
         budget, x0 = scipy_method.take_budget(options, budget), scipy_method.start(x0, bounds)
         callback = scipy_method.callback(callback)
     options.pop("jac", None)
-    budget, box = count("budget", budget), Box(x0, bounds, integers, log=log, constraints=constraints)
+    budget = count("budget", budget)
+    box = Box(x0, bounds, integers, log=log, constraints=constraints, choices=choices)
     controls, limited = Controls(callback, time_limit, patience, tol, maxiter, checkpoint), Limits.given(limits)
     measurer = FunctionMeasurer(f, args if isinstance(args, tuple) else (args,), box, budget, executor, limited)
-    core = build_core(method, box, measurer.affordable(), seed, crn, maximize, options | {"batch": batch}, limited)
+    options["batch"] = batch
+    core = build_core(method, box, measurer.affordable(), seed, crn, maximize, options, limited, known)
     # The oldest checkpoints know the arguments by this alone.
     core.label |= {"kind": "minimize", "args": [a for a in measurer.args if isinstance(a, int | float | str)]}
     for hint in box.hints:

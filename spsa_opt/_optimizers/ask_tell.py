@@ -17,14 +17,16 @@ from .._parameters.outputs import Outcome, read_outcome
 from .core import Core
 from .limited.evidence import LimitScore
 from .limited.search import Limited
+from .trials import Trial, Trials, asked_order
 
 
 class Optimizer:
     """Ask for points, measure them anywhere, tell the costs. Get one from `spsa_opt.optimizer`."""
 
     def __init__(self, core: Core) -> None:
-        self._core = core
+        self._core, self._trials = core, Trials(core)
         self._knows_pairs = False  # else a short list is more likely costs with the failed ones left out
+        self._unshuffled = -1  # the core's `rounds` at an ask that an older release made, in the order that it had
 
     @property
     def x(self) -> np.ndarray:
@@ -49,7 +51,7 @@ class Optimizer:
 
     @property
     def nfev(self) -> int:
-        """Costs told."""
+        """Costs told or reported."""
         return self._core.nfev
 
     @property
@@ -73,13 +75,14 @@ class Optimizer:
 
     @property
     def done(self) -> bool:
-        """True when what is left of the budget cannot pay for the next `ask`."""
-        return self._core.done
+        """True when what is left of the budget cannot pay for the next `ask`. Once `suggest` has been used, true
+        when as many results have been reported as the budget allows."""
+        return self.nfev >= self.budget if self._trials.suggested else self._core.done
 
     @property
     def seeds(self) -> list[int]:
         """A seed for each point of the present `ask`. Points that are compared share one, unless `crn=False`."""
-        return self._core.seeds().T.ravel().tolist()
+        return self._core.seeds().T.ravel()[self._order()].tolist()
 
     @property
     def pairs(self) -> np.ndarray:
@@ -89,16 +92,19 @@ class Optimizer:
 
     def _pairs(self) -> np.ndarray:
         points, samples = self._core.request()
-        firsts = len(points) * np.arange(0 if self.done else samples)
-        return (firsts[:, None, None] + self._core.search.pairs).reshape(-1, 2)
+        firsts = len(points) * np.arange(0 if self._core.done else samples)
+        return self._order().argsort()[(firsts[:, None, None] + self._core.search.pairs).reshape(-1, 2)]
+
+    def _order(self) -> np.ndarray:
+        return asked_order(self._core, shuffled=self._core.rounds != self._unshuffled)
 
     def ask(self) -> Any:
         """The next points, as an array with one for each index (or as dicts, if x0 was one); none once `done`.
 
         Asking again before `tell` gives the same points.
         """
-        (points, samples), box = self._core.request(), self._core.box
-        rows = np.tile(points, (0 if self.done else samples, 1))
+        (points, _), box = self._core.request(), self._core.box
+        rows = points[:0] if self._core.done else points[self._order() % len(points)]
         return [box.named(row) for row in rows] if box.as_dict else rows.reshape(len(rows), *box.layout.shape)
 
     def tell(
@@ -112,7 +118,7 @@ class Optimizer:
         core = self._core
         if core.points is None:
             raise RuntimeError("tell() needs an ask() before it")
-        if self.done:
+        if core.done:
             raise RuntimeError(f"the budget of {self.budget:,} is spent; stop when opt.done, or raise opt.budget")
         if (values is None) == (differences is None):
             raise ValueError("tell() needs either values or differences")
@@ -123,6 +129,7 @@ class Optimizer:
         numbers, wanted = self._read(given), len(core.points) * core.samples
         takes_differences = core.search.takes_differences and (values is None or self._knows_pairs or core.relative)
         if values is not None and len(numbers) == wanted:
+            numbers = numbers[self._order().argsort()]
             costs = numbers.reshape(core.samples, len(core.points), *numbers.shape[1:]).swapaxes(0, 1)
             if core.relative:  # the search has been learning from differences, and goes on so
                 core.absorb_differences(costs[core.search.pairs[:, 0]] - costs[core.search.pairs[:, 1]])
@@ -134,6 +141,30 @@ class Optimizer:
             forms = [f"{wanted} costs, one for each point asked (None if it failed)"] * (values is not None)
             forms += [f"{len(self._pairs())} differences, one for each of opt.pairs"] * takes_differences
             raise ValueError(f"tell() needs {', or '.join(forms)}, got {len(numbers)}: {reprlib.repr(given)}")
+        self._trials.drop_current()
+
+    def suggest(self) -> Trial:
+        """One call to make, however many are pending. Once the budget has no room for another search step, it is x."""
+        if self._core.relative:
+            raise RuntimeError("this optimizer has been told differences, which trials cannot give; go on with ask()")
+        return self._trials.suggest()
+
+    def report(self, trial: Trial | int, value: Outcome) -> None:
+        """What `minimize`'s function would return for a trial, or for its number. NaN or None is a failed run.
+
+        Trials may be reported in any order. One that is never reported costs no budget.
+        """
+        number = trial.number if isinstance(trial, Trial) else count("report()'s trial, if not a Trial,", trial, 0)
+        if (pending := self._trials.find(number)) is None and number < self._trials.suggested:
+            raise ValueError(f"trial {number} has been reported already; report each once, and see opt.pending")
+        if pending is None or (isinstance(trial, Trial) and trial.seed != pending.seed):
+            raise ValueError(f"trial {number} is not this optimizer's; after suggest(), save() before you load()")
+        self._trials.report(number, np.atleast_1d(read_outcome(value, self._core.limits)))
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that have been suggested and not reported, oldest first."""
+        return self._trials.pending
 
     def _read(self, given: Any) -> np.ndarray:
         limits = self._core.limits
@@ -145,9 +176,13 @@ class Optimizer:
         return np.array([read_outcome(entry, limits) for entry in given], np.float64)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state, an unanswered `ask` included, atomically."""
-        _files.write_atomically(Path(path), _files.pack("checkpoint", self._core.checkpoint()))
+        """Write the whole state, an unanswered `ask` and pending trials included, atomically."""
+        state = self._core.checkpoint() | self._trials.export_state("trials") | {"unshuffled": self._unshuffled}
+        _files.write_atomically(Path(path), _files.pack("checkpoint", state))
 
     def load(self, path: str | os.PathLike[str]) -> None:
         """Continue from `save`. This optimizer must have been made with the same arguments, the budget aside."""
-        self._core.restore(_files.unpack("checkpoint", Path(path)), Path(path))
+        stored = _files.unpack("checkpoint", Path(path))
+        self._core.restore(stored, Path(path))
+        self._trials.import_state("trials", stored)
+        self._unshuffled = stored.get("unshuffled", -1 if self._core.points is None else self._core.rounds)

@@ -21,6 +21,8 @@ from .search import Search
 
 PATIENCE_FOR_FAILURES = 100
 HUGE = 1e150  # a cost this large cannot be squared, and counts as infinite
+REPOSING = ("bounds", "choices", "constraints", "integers", "log", "x0", "method")  # changes that keep old costs true
+WITH_KNOWN = ". To go on with the changed problem, give the new run this one's results as known=[(x, cost), ...]"
 
 
 def usable(costs: np.ndarray) -> np.ndarray:
@@ -50,6 +52,8 @@ class Core(Stateful):
         crn, maximize = flag("crn", crn), flag("maximize", maximize)
         self.budget, self.limits = budget, limits
         self.relative = False  # whether only differences are told
+        self.known = 0  # the earlier results that the search was given
+        self.drifts = False  # whether the search follows a system that changes; it then sets the order of its calls
         placed = isinstance(search, Mapped | Limited) or not (box.has_integers or box.region)
         self._place = box.project if placed else box.feasible
         self.nfev = self.nit = self.skipped = 0
@@ -86,10 +90,10 @@ class Core(Stateful):
         points, samples = self.request()
         return self.nfev + len(points) * samples > self.budget
 
-    def request(self) -> tuple[np.ndarray, int]:
-        """Points and the samples that each needs; the same until `absorb`."""
+    def request(self, in_flight: int = 0) -> tuple[np.ndarray, int]:
+        """Points and the samples that each needs; the same until `absorb` or `set_aside`."""
         if self.points is None:
-            points, self.samples = self.search.propose(self.rng, self.nfev, self.budget)
+            points, self.samples = self.search.propose(self.rng, self.nfev + in_flight, self.budget)
             self.points = self._place(points)
         return self.points, self.samples
 
@@ -106,8 +110,19 @@ class Core(Stateful):
         """From the far end of the sequence, which no search is long enough to reach."""
         return search_seeds(self.seed_base, -1 - np.arange(number)).tolist()
 
-    def absorb(self, costs: np.ndarray) -> None:
-        """Points × samples. A third axis, if there is one, holds the cost and then other outputs."""
+    def spare_seed(self, number: int) -> int:
+        """For a call that belongs to no request, from the middle of the sequence."""
+        return int(search_seeds(self.seed_base, np.array(SEED_RANGE // 2 + number)))
+
+    def set_aside(self) -> np.ndarray | None:
+        """Make way for another request, if the search can wait for this one's costs. Returns a ticket for `absorb`."""
+        if (ticket := getattr(self.search, "set_aside", lambda: None)()) is not None:
+            self._close_request()
+        return ticket
+
+    def absorb(self, costs: np.ndarray, counted: bool = False, ticket: np.ndarray | None = None) -> None:
+        """Points × samples. A third axis, if there is one, holds the cost and then other outputs. `counted` says that
+        each call has been through `count`."""
         plain = costs.ndim == 2
         calls, failed = costs.size if plain else costs[..., 0].size, 0
         if not np.vdot(costs, costs) < HUGE:  # the quickest test that all are usable
@@ -119,7 +134,7 @@ class Core(Stateful):
             self.varied = self.spread > 0
         if self.sign < 0:
             costs = -costs if plain else np.concatenate([-costs[..., :1], costs[..., 1:]], axis=2)
-        self._learn(costs, calls, failed)
+        self._learn(costs, *((0, 0) if counted else (calls, failed)), ticket)
 
     def absorb_differences(self, differences: np.ndarray) -> None:
         """Pairs × samples: the cost of each of `search.pairs`' first points less its second's."""
@@ -133,13 +148,25 @@ class Core(Stateful):
         failed = 2 * int(np.count_nonzero(~good)) if good.any() or not good.size else costs.size
         self._learn(costs, costs.size, failed)
 
-    def _learn(self, costs: np.ndarray, calls: int, failed: int) -> None:
+    def _learn(self, costs: np.ndarray, calls: int, failed: int, ticket: np.ndarray | None = None) -> None:
+        self.count(calls, failed)
+        if ticket is None:
+            self._close_request()
+        self.nit += self.search.learn(costs) if ticket is None else self.search.learn_late(ticket, costs)
+        if failed:
+            self.give_up_if_all_fail()
+
+    def _close_request(self) -> None:
+        assert self.points is not None
+        self.rounds += self.samples * (1 if self.crn else len(self.points))
+        self.points = None
+
+    def count(self, calls: int, failed: int) -> None:
         self.nfev += calls
         self.skipped += failed
-        self.rounds += self.samples if self.crn else calls
-        self.points = None
-        self.nit += self.search.learn(costs)
-        if failed and self.nfev >= PATIENCE_FOR_FAILURES:
+
+    def give_up_if_all_fail(self) -> None:
+        if self.nfev >= PATIENCE_FOR_FAILURES:
             self.require_a_finite_cost()
 
     def may_stop(self, stalled: bool) -> bool:
@@ -163,6 +190,7 @@ class Core(Stateful):
                 raise ValueError(
                     f"{path} holds a different run: its {key} is {reprlib.repr(theirs.get(key))}, not "
                     f"{reprlib.repr(mine.get(key))}; repeat the original arguments or name another path"
+                    + (WITH_KNOWN if key in REPOSING else "")
                 )
         self.import_state("optimizer", stored)
         self.search.relative = self.relative

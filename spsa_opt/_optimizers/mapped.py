@@ -1,4 +1,7 @@
-"""A search of a plain box, made to serve parameters that have log scales or constraints."""
+"""A search of a plain box, made to serve parameters that have log scales, choices or constraints."""
+
+import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -36,20 +39,40 @@ class Mapped(Search):
     def seed_rounds(self) -> np.ndarray | None:  # type: ignore[override]
         return self.search.seed_rounds
 
+    @property
+    def stage(self) -> str:  # type: ignore[override]
+        return self.search.stage
+
+    def know(self, points: np.ndarray, costs: np.ndarray) -> None:
+        self.search.know(self.box.encode(points), costs)
+
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
-        box = self.box
         self.search.relative, self.search.drifting, self.search.cheap = self.relative, self.drifting, self.cheap
         points, samples = self.search.propose(rng, spent, budget)
-        self.proposed = box.searched.project(points)
-        relaxed = box.relaxed(box.decode(self.proposed))
+        return self.box.rounded(self._relaxed(self.box.searched.project(points))), samples
+
+    def _relaxed(self, proposed: np.ndarray) -> np.ndarray:
+        box, self.proposed = self.box, proposed
+        relaxed = box.relaxed(box.decode(proposed))
         if box.region is not None:
             self.distances = np.square((box.encode(relaxed) - self.proposed) / self.unit).sum(axis=1)
-        return box.rounded(relaxed), samples
+        return relaxed
+
+    def set_aside(self) -> np.ndarray | None:
+        ticket = getattr(self.search, "set_aside", lambda: None)()
+        return None if ticket is None else np.vstack([self.proposed, ticket])
+
+    def learn_late(self, points: np.ndarray, costs: np.ndarray) -> bool:
+        self._relaxed(points[: len(costs)])
+        return self._teach(functools.partial(self.search.learn_late, points[len(costs) :]), costs)
 
     def learn(self, costs: np.ndarray) -> bool:
+        return self._teach(self.search.learn, costs)
+
+    def _teach(self, learn: Callable[[np.ndarray], bool], costs: np.ndarray) -> bool:
         self.search.relative, self.search.drifting = self.relative, self.drifting
         if self.box.region is None:
-            ended = self.search.learn(costs)
+            ended = learn(costs)
             self.level = self.search.level
             return ended
         if len(known := costs[~np.isnan(costs)]):
@@ -60,7 +83,7 @@ class Mapped(Search):
             first, second = self.pairs.T
             penalties[first] = (penalties[first] - penalties[second]) / 2
             penalties[second] = -penalties[first]
-        return self.search.learn(costs + penalties[:, None])
+        return learn(costs + penalties[:, None])
 
     def _weigh(self, costs: np.ndarray) -> None:
         """The weight comes from the cost's first slope. It then stays, since a search may pool its past costs,

@@ -5,15 +5,19 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from .._checks import count, flag, unknown
 from .._parameters.box import Box
+from .._parameters.choices import Choices
 from .._parameters.constraints import Constraints
+from .._parameters.known import Known, Results, read_known
 from .._parameters.limits import Limits
 from ..protocols import Bounds, Point, Range, Seed, Selection
 from .ask_tell import Optimizer
 from .auto.guard import Auto
 from .classic import table
-from .core import Core
+from .core import Core, usable
 from .limited.search import Limited
 from .mapped import Mapped
 from .search import Search
@@ -23,6 +27,7 @@ BUILDERS: dict[str, Callable[..., Search]] = {"auto": Auto, **table.BUILDERS}
 METHODS = tuple(BUILDERS)
 _BY_CASE = {name.lower(): name for name in METHODS} | {"kw": "Kiefer-Wolfowitz"}
 SHARED_OPTIONS = ("crn", "batch", "bounds", "integers", "log", "constraints", "limits", "budget", "seed")
+STUDY_OPTIONS = ("known", "choices", "drifting", "max_step")
 MAX_BATCH, MAX_ASKED = 100_000, 10**8  # points, and numbers, in one ask
 
 
@@ -38,7 +43,12 @@ def canonical(name: object) -> str:
 
 
 def build_search(
-    method: str, box: Box, samples: int, options: Mapping[str, Any], limits: Limits | None = None
+    method: str,
+    box: Box,
+    samples: int,
+    options: Mapping[str, Any],
+    limits: Limits | None = None,
+    results: Known | None = None,
 ) -> Search:
     """A search whose points are in the user's units."""
     method = canonical(method)
@@ -52,12 +62,14 @@ def build_search(
         options |= _batch_option(method, known, batch, limits is not None, options)
     for key, value in options.items():
         if key not in known:
-            raise TypeError(unknown(f"{method} option", key, [*known, *SHARED_OPTIONS]))
+            raise TypeError(unknown(f"{method} option", key, [*known, *SHARED_OPTIONS, *STUDY_OPTIONS]))
         if isinstance(known[key], bool):
             options[key] = flag(key, value)
     search = BUILDERS[method](box.searched, samples, **options)
     if box.searched is not box:
         search = Mapped(search, box)
+    if results is not None:
+        search.know(*results)
     return search if limits is None else Limited(search, box, limits, batch)
 
 
@@ -86,10 +98,18 @@ def build_core(
     maximize: bool,
     options: Mapping[str, Any],
     limits: Limits | None = None,
+    known: Results | None = None,
 ) -> Core:
     options = {key: value for key, value in options.items() if not (key == "batch" and value is None)}
-    label = {"method": canonical(method), "options": options}
-    return Core(build_search(method, box, samples, options, limits), box, samples, seed, crn, maximize, label, limits)
+    label: dict[str, Any] = {"method": canonical(method), "options": options}
+    if (results := read_known(known, box, limits)) is not None:
+        label["known"] = results.describe()
+        costs = np.where(usable(results.costs), results.costs, np.nan)
+        results = Known(results.points, -costs if flag("maximize", maximize) else costs)
+    search = build_search(method, box, samples, options, limits, results)
+    core = Core(search, box, samples, seed, crn, maximize, label, limits)
+    core.known = 0 if results is None else int(np.count_nonzero(~np.isnan(results.costs)))
+    return core
 
 
 def optimizer(
@@ -106,6 +126,8 @@ def optimizer(
     maximize: bool = False,
     crn: bool = True,
     batch: int | None = None,
+    choices: Choices | None = None,
+    known: Results | None = None,
     **options: Any,
 ) -> Optimizer:
     """An ask/tell optimizer, for rigs and outside simulators. The arguments are those of `minimize`.
@@ -117,9 +139,9 @@ def optimizer(
     >>> opt.x.round(2)
     array([0.25, 0.25])
     """
-    box = Box(x0, bounds, integers, log=log, constraints=constraints)
+    box = Box(x0, bounds, integers, log=log, constraints=constraints, choices=choices)
     options["batch"] = batch
-    built = build_core(method, box, count("budget", budget), seed, crn, maximize, options, Limits.given(limits))
+    built = build_core(method, box, count("budget", budget), seed, crn, maximize, options, Limits.given(limits), known)
     if built.done:
         raise ValueError(f"a budget of {budget} does not pay for one iteration of {method}; raise it")
     for hint in box.hints:

@@ -3,7 +3,7 @@
 import math
 import reprlib
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from ..protocols import Point, Selection
 
 MAX_DIMENSION = 1_000_000
 
-Named: TypeAlias = dict[str, float | int | np.ndarray]
+Named: TypeAlias = dict[str, Any]  # numbers, arrays, and the values of choices
 
 
 class Part(NamedTuple):
@@ -79,6 +79,22 @@ class Layout:
             else:
                 mask[self.part(entry, argument).place] = True  # type: ignore[arg-type]
         return mask
+
+    def flat(self, point: Point) -> np.ndarray:
+        """Another point, by name or as an array."""
+        if not isinstance(point, Mapping):
+            if (array := _numbers("x", point, MAX_DIMENSION)).size != self.size:
+                raise ValueError(f"x must have {self.size} entries, as x0 has, got {reprlib.repr(point)}")
+            return array.ravel()
+        row = np.full(self.size, np.nan)
+        for name, value in point.items():
+            place, shape = self.part(name, "x")
+            if (array := _numbers(f"x[{name!r}]", value, MAX_DIMENSION)).size != math.prod(shape):
+                raise ValueError(f"x[{name!r}] must have the shape {shape}, as in x0, got {reprlib.repr(value)}")
+            row[place] = array.ravel()
+        for i in np.flatnonzero(np.isnan(row))[:1]:
+            raise ValueError(f"x has no value for {self.names[i]}; give the one that was used")
+        return row
 
     def named(self, point: np.ndarray, integer: np.ndarray) -> Named:
         if not self.holds_arrays:

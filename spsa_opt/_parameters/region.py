@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .choices import Grids
 from .constraints import MAX_ENTRIES, ConstraintRows
 from .steps import shortest_step, whole_step
 
@@ -23,10 +24,12 @@ class Region:
         rows: ConstraintRows,
         bounds: tuple[np.ndarray, np.ndarray],
         integer: np.ndarray,
+        grids: Grids,
         scale: Callable[[np.ndarray], np.ndarray],
         start: np.ndarray,
     ) -> None:
         self.rows, (self.low, self.high), self.integer, self.scale = rows, bounds, integer, scale
+        self.grids, self.continuous = grids, ~integer & ~grids.mask
         values = rows.values(start)
         self.slopes = np.abs(self._jacobian(start, values, scale(start)))
         ends = np.where(np.isfinite(rows.low), rows.low, np.where(np.isfinite(rows.high), rows.high, 0))
@@ -73,8 +76,8 @@ class Region:
         return found
 
     def rounded(self, points: np.ndarray) -> np.ndarray:
-        """From relaxed points to ones with whole integers."""
-        found = np.where(self.integer, np.rint(points), points)
+        """From relaxed points to ones with whole integers, and on their grids."""
+        found = self.grids.nearest(np.where(self.integer, np.rint(points), points))
         for i in np.flatnonzero((self._violations(found, self.rows.values(found)) > 0).any(axis=1)):
             found[i] = self._retreating(self._whole, points[i])
         return found
@@ -179,16 +182,20 @@ class Region:
         return None
 
     def _whole(self, wanted: np.ndarray) -> np.ndarray | None:
+        if not self.grids:
+            return self._with_integers(wanted) if self.integer.any() else wanted
+        return next((x for x in map(self._with_integers, self.grids.around(wanted)) if x is not None), None)
+
+    def _with_integers(self, wanted: np.ndarray) -> np.ndarray | None:
         """Round; let the other parameters make up for it; else move integers, one at a time or all at once."""
-        if not self.integer.any():
-            return wanted
         x = np.where(self.integer, np.rint(wanted), wanted)
-        for repair in (None, self._by_units, *[self._by_program] * (WHOLE_STEPS if self.rows.curves else 1)):
+        moves = (self._by_units, *[self._by_program] * (WHOLE_STEPS if self.rows.curves else 1))
+        for repair in (None, *moves * bool(self.integer.any())):
             if repair is not None:
                 x = repair(x, wanted)
             if self.holds(x):
                 return x
-            if not self.integer.all() and (found := self._near(x, ~self.integer)) is not None:
+            if self.continuous.any() and (found := self._near(x, self.continuous)) is not None:
                 return found
         return None
 
@@ -214,7 +221,8 @@ class Region:
         values, scale = self.rows.values(x), self.scale(x)
         if not np.isfinite(values).all():
             return x
-        sides, room = (self.rows.low - values, self.rows.high - values), (self.low - x, self.high - x)
+        sides, free = (self.rows.low - values, self.rows.high - values), ~self.grids.mask
+        room = np.where(free, self.low - x, 0), np.where(free, self.high - x, 0)
         weights = scale.max() / np.where(scale > 0, scale, np.inf)
         step = whole_step(self._jacobian(x, values, scale), sides, room, self.integer, wanted - x, weights)
-        return x if step is None else np.clip(x + step, self.low, self.high)
+        return x if step is None else np.clip(x + step * free, self.low, self.high)

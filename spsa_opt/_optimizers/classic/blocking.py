@@ -31,6 +31,9 @@ class Blocking(Search):
     def pairs(self) -> np.ndarray:
         return self.method.pairs if self.candidate is None else halves(1)
 
+    def know(self, points: np.ndarray, costs: np.ndarray) -> None:
+        self.method.know(points, costs)
+
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         if self.candidate is None:
             return self.method.propose(rng, spent, budget)

@@ -7,8 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from ..._parameters.box import Box
+from ..known_start import best_known
 from ..search import Search
-from .averaging import Averaging
+from .averaging import Averaging, Single
 from .estimators import Estimator
 from .gains import Gain
 from .perturbations import Perturbation
@@ -63,6 +64,21 @@ class Composed(Search):
     @property
     def pairs(self) -> np.ndarray:
         return self.estimator.pairs(self.box.size)
+
+    def know(self, points: np.ndarray, costs: np.ndarray) -> None:
+        """The recursion has no memory, so all that it can use is a better start."""
+        self.theta = best_known(points, costs, self.box)
+
+    def set_aside(self) -> np.ndarray | None:
+        """As in asynchronous SPSA, a gradient that was measured at an earlier θ moves the present one."""
+        if not isinstance(self.averaging, Single):
+            return None
+        d, self.d = self.d, None
+        return d
+
+    def learn_late(self, points: np.ndarray, costs: np.ndarray) -> bool:
+        self.d = points
+        return self.learn(costs)
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         if self.d is None:
