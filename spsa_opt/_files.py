@@ -14,7 +14,7 @@ import numpy as np
 
 from ._checks import count
 
-VERSIONS = {"checkpoint": 3, "model": 1, "manifest": 2, "run": 1, "experiment": 1, "controller": 2, "problem": 2}
+VERSIONS = {"checkpoint": 3, "model": 2, "manifest": 2, "run": 1, "experiment": 1, "controller": 2, "problem": 2}
 MAX_TOML_BYTES = 2**20
 MAX_ARCHIVE_BYTES = 4 * 2**30
 
