@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import tomllib
 import uuid
 import zipfile
@@ -16,7 +17,11 @@ from ._checks import count
 
 VERSIONS = {"checkpoint": 3, "model": 2, "manifest": 2, "run": 1, "experiment": 1, "controller": 2, "problem": 2}
 MAX_TOML_BYTES = 2**20
+MAX_TOML_DEPTH = 32
 MAX_ARCHIVE_BYTES = 4 * 2**30
+TOO_DEEP = f"its tables or lists are nested deeper than the limit of {MAX_TOML_DEPTH}"
+# The parser's time grows with the square of the number of parts in a dotted key, so a long one is caught before it.
+LONG_KEY = re.compile(rf"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*')[ \t]*){{{8 * MAX_TOML_DEPTH}}}""")
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -68,14 +73,25 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    if LONG_KEY.search(text):
+        raise ValueError(TOO_DEEP)
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except RecursionError:
+        raise ValueError(TOO_DEEP) from None
     except tomllib.TOMLDecodeError as error:
         hint = "; write a Windows path in 'single quotes'" if "\\" in text else ""
         hint = "; use straight quotes" if "“" in text or "‘" in text else hint
         hint = "; replace the non-breaking spaces with plain ones" if "\N{NO-BREAK SPACE}" in text else hint
         hint = "; take out the ``` lines" if text.lstrip().startswith("```") else hint
         raise ValueError(f"not valid TOML: {error}{hint}") from None
+    level: list[Any] = [content]
+    for _ in range(MAX_TOML_DEPTH):
+        entries = (entry for each in level for entry in (each.values() if isinstance(each, dict) else each))
+        level = [entry for entry in entries if isinstance(entry, dict | list)]
+    if level:
+        raise ValueError(TOO_DEEP)
+    return content
 
 
 def pack(kind: str, content: Mapping[str, Any]) -> bytes:

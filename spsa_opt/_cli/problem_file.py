@@ -1,84 +1,131 @@
-"""Reads the problem file of `spsa minimize`."""
+"""Reads a problem file: a program, its parameters and the settings of the run."""
 
-import contextlib
-import numbers
-import re
+import os
 import reprlib
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import LinearConstraint
 
 from .. import _files
-from .._checks import count, flag, positive, unknown
+from .._checks import count, flag, positive
 from .._optimizers.methods import canonical
 from .._parameters.box import Box
 from .._parameters.limits import Limits
-from .._simulators.command import NAME, Program
+from .._simulators.command import Program
+from .._simulators.placeholders import formatted
+from .._simulators.workspace import Workspace
 from .._workers import MAX_WORKERS
+from .problem_tables import SETTINGS, read_box, read_limits, table, unquoted
 
-SETTINGS = ("version", "command", "budget", "method", "seed", "maximize", "crn", "workers", "batch", "timeout")
 TABLES = ("parameters", "constraints", "limits", "options")
-MAX_PARAMETERS = 10_000
 SHELL_WORDS = {"|", "||", "&&", ";", ">", ">>", "<", "2>", "2>&1"}
 
 
 @dataclass
 class Problem:
     program: Program
+    folder: Path  # the file's own
     box: Box
     limits: Limits | None
+    cost: str | None  # its label
     budget: int
-    method: str
+    method: str | None
     seed: int
     maximize: bool
     crn: bool
     workers: int
     options: dict[str, Any]
+    own: dict[str, Any]
 
 
-def read_problem(path: Path, overrides: Mapping[str, object]) -> Problem:
-    """`overrides` replace the file's settings."""
+def read_problem(path: Path, overrides: Mapping[str, object], own: Sequence[str] = ()) -> Problem:
+    """`overrides` replace the file's settings. `own` are further keys, which the caller reads for itself."""
     if not path.is_file():
         raise FileNotFoundError(f"there is no problem file at {str(path)!r}")
     try:
         content = _files.read_toml(path)
-        version = next((value for key, value in content.items() if key.lower() == "version"), 1)
+        version = next((unquoted(value) for key, value in content.items() if key.lower() == "version"), 1)
         _files.check_stamp("problem", _files.stamp("problem") | {"version": version}, path)
-        return _problem(_table(content, "the file", SETTINGS + TABLES) | dict(overrides), path)
+        if "observed" in content and "observed" not in own:
+            raise ValueError("it has observed data, so run it with spsa calibrate")
+        top = table(content, "the file", (*SETTINGS, *TABLES, *own)) | dict(overrides)
+        return _problem(top, path.parent.resolve(), own)
     except (ValueError, TypeError, OverflowError) as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _problem(top: dict[str, Any], path: Path) -> Problem:
-    top |= {key: _unquoted(top[key]) for key in top.keys() & {"budget", "seed", "workers", "batch", "timeout"}}
-    parameters = _table(top.get("parameters", {}), "[parameters]")
-    for key in ("command", "budget"):
+def _problem(top: dict[str, Any], folder: Path, own: Sequence[str]) -> Problem:
+    top |= {key: unquoted(top[key]) for key in top.keys() & {"budget", "seed", "workers", "batch", "timeout"}}
+    parameters = table(top.get("parameters", {}), "[parameters]")
+    for key, example in (("command", '["./simulate", "{gain}"]'), ("budget", "400")):
         if key not in top:
-            example = '["./simulate", "{gain}"]' if key == "command" else "400"
             raise ValueError(f"it needs a line such as {key} = {example} above its first table")
-    box, limits = _box(parameters, top.get("constraints", [])), _limits(top.get("limits", {}))
-    timeout = None if "timeout" not in top else positive("timeout, in seconds,", top["timeout"])
-    program = Program(
-        _command(top["command"]), box.names, limits.names if limits else (), path.parent.resolve(), timeout
-    )
+    for key in own:
+        if isinstance(parameters.get(key), str | list) and key not in top:
+            raise ValueError(f"{key} belongs above the first table")
+    box = read_box(parameters, top.get("constraints", []))
+    program = _program(top, folder, box.names)
     _require_fine_formats(program, box)
+    cost = _text(top, "cost", "rmse")
     return Problem(
         program,
+        folder,
         box,
-        limits,
+        read_limits(top.get("limits", {}), box.names),
+        cost=cost and (cost.rstrip("=: ") or cost),
         budget=count("budget", top["budget"]),
-        method=canonical(top.get("method", "auto")),
+        method=canonical(top["method"]) if "method" in top else None,
         seed=count("seed", top.get("seed", 0), 0, 2**128),
         maximize=flag("maximize", top.get("maximize", False)),
         crn=flag("crn", top.get("crn", True)),
         workers=count("workers", top.get("workers", 1), 1, MAX_WORKERS),
-        options=_table(top.get("options", {}), "[options]") | ({"batch": top["batch"]} if "batch" in top else {}),
+        options=table(top.get("options", {}), "[options]") | ({"batch": top["batch"]} if "batch" in top else {}),
+        own={key: top[key] for key in own if key in top},
     )
+
+
+def _program(top: Mapping[str, Any], folder: Path, names: Sequence[str]) -> Program:
+    timeout = None if "timeout" not in top else positive("timeout, in seconds,", top["timeout"])
+    output, workspace = _text(top, "output", "model.out"), None
+    if "files" in top or "templates" in top:
+        workspace = Workspace(folder, _paths(top, "files"), _paths(top, "templates"))
+        if output is not None and (os.path.isabs(output) or os.path.normpath(output).split(os.sep)[0] == ".."):
+            raise ValueError(f"output must lie in the folder that each call runs in, got {output!r}")
+    return Program(_command(top["command"]), names, folder, timeout, workspace, output)
+
+
+def _text(top: Mapping[str, Any], key: str, example: str) -> str | None:
+    if key in top and not _is_name(top[key]):
+        raise ValueError(f'{key} must be a line of text such as "{example}", got {reprlib.repr(top[key])}')
+    return top[key].strip() if key in top else None
+
+
+def _paths(top: Mapping[str, Any], key: str) -> list[str]:
+    given = top.get(key, [])
+    paths = given if isinstance(given, list) else [given]
+    if not all(map(_is_name, paths)):
+        raise ValueError(f'{key} must be a list of paths such as ["model.in"], got {reprlib.repr(given)}')
+    return paths
+
+
+def _is_name(value: object) -> bool:
+    return isinstance(value, str) and bool(value.strip()) and not set(value) & set("\0\r\n")
+
+
+def _command(given: object) -> list[str]:
+    words = shlex.split(given) if isinstance(given, str) else given
+    if not isinstance(words, list) or not words or not all(isinstance(word, str | int | float) for word in words):
+        raise ValueError(f'command must be a list such as ["./simulate", "{{gain}}"], got {reprlib.repr(given)}')
+    if isinstance(given, str) and SHELL_WORDS & set(words):
+        raise ValueError('no shell reads the command; for pipes, write command = ["sh", "-c", "..."]')
+    words = [formatted(word) if isinstance(word, bool) else str(word) for word in words]
+    if not words[0] or any("\0" in word for word in words):
+        raise ValueError(f"command has no program, or has a zero byte: {reprlib.repr(given)}")
+    return words
 
 
 def _require_fine_formats(program: Program, box: Box) -> None:
@@ -89,93 +136,3 @@ def _require_fine_formats(program: Program, box: Box) -> None:
                 f"the format of {{{name}}} rounds its bounds ({low:g}, {high:g}) to ({lows[name]:g}, {highs[name]:g}); "
                 "give it more digits"
             )
-
-
-def _table(table: object, what: str, known: Iterable[str] | None = None) -> dict[str, Any]:
-    """With `known` keys, their letter case does not matter."""
-    if not isinstance(table, dict):
-        raise ValueError(f"{what} must be a table, got {reprlib.repr(table)}")
-    tidy = {key.strip() if known is None else key.strip().lower(): value for key, value in table.items()}
-    if len(tidy) < len(table):
-        raise ValueError(f"{what} gives a key twice among {', '.join(table)}")
-    for key in tidy:
-        if known is not None and key not in known:
-            misplaced = key in SETTINGS
-            raise ValueError(
-                f"{key} belongs above the first table" if misplaced else unknown(f"key of {what}", key, known)
-            )
-    return tidy
-
-
-def _unquoted(value: object) -> object:
-    if isinstance(value, str):
-        for kind in (int, float):
-            with contextlib.suppress(ValueError):
-                return kind(value)
-    return value
-
-
-def _number(what: str, value: object) -> float:
-    number = _unquoted(value)
-    if isinstance(number, bool) or not isinstance(number, numbers.Real):
-        raise ValueError(f"{what} must be a number such as 1234.5, got {reprlib.repr(value)}")
-    return float(number)
-
-
-def _range(what: str, table: Mapping[str, object]) -> tuple[float, float]:
-    return _number(f"low of {what}", table.get("low", -np.inf)), _number(f"high of {what}", table.get("high", np.inf))
-
-
-def _command(given: object) -> list[str]:
-    words = shlex.split(given) if isinstance(given, str) else given
-    if not isinstance(words, list) or not words or not all(isinstance(word, str | int | float) for word in words):
-        raise ValueError(f'command must be a list such as ["./simulate", "{{gain}}"], got {reprlib.repr(given)}')
-    if isinstance(given, str) and SHELL_WORDS & set(words):
-        raise ValueError('no shell reads the command; for pipes, write command = ["sh", "-c", "..."]')
-    words = [str(word).lower() if isinstance(word, bool) else str(word) for word in words]
-    if not words[0] or any("\0" in word for word in words):
-        raise ValueError(f"command has no program, or has a zero byte: {reprlib.repr(given)}")
-    return words
-
-
-def _box(parameters: dict[str, Any], constraints: object) -> Box:
-    if not 0 < len(parameters) <= MAX_PARAMETERS:
-        raise ValueError(
-            f"it needs a [parameters] table of 1 to {MAX_PARAMETERS:,} lines such as "
-            f"gain = {{ start = 1, low = 0, high = 10 }}, got {len(parameters):,}"
-        )
-    x0, bounds, chosen = {}, {}, {"log": [], "integer": []}  # type: ignore[var-annotated]
-    for name, given in parameters.items():
-        if name.lower() in SETTINGS and not isinstance(given, dict):
-            raise ValueError(f"{name} belongs above the first table")
-        if name == "seed" or not re.fullmatch(NAME, name):
-            raise ValueError(f"{name!r} cannot name a parameter: start with a letter, use no spaces, and avoid 'seed'")
-        table = _table(given if isinstance(given, dict) else {"start": given}, name, ["start", "low", "high", *chosen])
-        for key, names in chosen.items():
-            names += [name] * flag(f"{key} of {name}", table.get(key, False))
-        low, high = bounds[name] = _range(name, table)
-        if "start" not in table and not np.isfinite([low, high]).all():
-            raise ValueError(f"{name} needs a start, or both a low and a high")
-        middle = (low * high) ** 0.5 if name in chosen["log"] and min(low, high) > 0 else low / 2 + high / 2
-        x0[name] = _number(f"start of {name}", table.get("start", middle))
-    rows = [_constraint(each, list(x0)) for each in (constraints if isinstance(constraints, list) else [constraints])]
-    box = Box(x0, bounds, chosen["integer"], log=chosen["log"], constraints=rows)
-    box.hints = box.log_hints("add log = true")
-    return box
-
-
-def _constraint(given: object, names: list[str]) -> LinearConstraint:
-    table = _table(given, "[[constraints]]", ["weights", "low", "high"])
-    weights = _table(table.get("weights"), "the weights of a constraint")
-    for name in weights.keys() - set(names):
-        raise ValueError(unknown("parameter in a constraint", name, names))
-    row = [_number(f"the weight of {name}", weights.get(name, 0)) for name in names]
-    return LinearConstraint(row, *_range("a constraint", table))
-
-
-def _limits(given: object) -> Limits | None:
-    tables = {name: _table(each, name, ["low", "high"]) for name, each in _table(given, "[limits]").items()}
-    for name in tables:
-        if name == "cost" or not re.fullmatch(NAME, name):
-            raise ValueError(f"{name!r} cannot name a limit: start with a letter, use no spaces, and avoid 'cost'")
-    return Limits.given({name: _range(name, table) for name, table in tables.items()})

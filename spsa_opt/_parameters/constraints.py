@@ -28,6 +28,11 @@ class Curve(NamedTuple):
     rows: int
 
 
+def require_few(rows: int, size: int) -> None:
+    if rows * size > MAX_ENTRIES:
+        raise ValueError(f"{rows:,} constraints × {size:,} parameters is over the limit of {MAX_ENTRIES:,}")
+
+
 class ConstraintRows:
     """`present` puts a flat row in the form that the user's functions take."""
 
@@ -37,6 +42,7 @@ class ConstraintRows:
         matrices: list[np.ndarray] = [np.zeros((0, self.size))]
         linear: list[np.ndarray] = [np.zeros((0, 3))]
         nonlinear: list[np.ndarray] = []
+        count = 0  # of the rows so far
         listed = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping | str) else [given]
         for number, each in enumerate(listed):
             if isinstance(each, optimize.LinearConstraint | optimize.Bounds):
@@ -46,23 +52,19 @@ class ConstraintRows:
                         f"constraint {number} has {matrix.shape[1]} columns; give one for each of the {self.size} "
                         "parameters"
                     )
-                self._require_small(sum(map(len, linear + nonlinear)) + matrix.shape[0])
+                require_few(count := count + matrix.shape[0], self.size)
                 matrices.append(np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, np.float64))
                 if not np.isfinite(matrices[-1]).all():
                     raise ValueError(f"constraint {number} has a coefficient that is NaN or infinite")
                 linear.append(_sides(number, each.lb, each.ub, matrix.shape[0]))
             else:
                 curve, low, high = _curve(number, each, start, present)
-                self._require_small(sum(map(len, linear + nonlinear)) + curve.rows)
+                require_few(count := count + curve.rows, self.size)
                 self.curves.append(curve)
                 nonlinear.append(_sides(number, low, high, curve.rows))
         self.matrix = np.concatenate(matrices)
         self.low, self.high, self.numbers = np.concatenate(linear + nonlinear).T
         self.equal = self.low == self.high
-
-    def _require_small(self, rows: int) -> None:
-        if rows * self.size > MAX_ENTRIES:
-            raise ValueError(f"{rows:,} constraints × {self.size:,} parameters is over the limit of {MAX_ENTRIES:,}")
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """At a point, or at each of several."""

@@ -18,6 +18,9 @@ POLL_SECONDS = 0.1
 # even if this process is killed outright. It sees none of the user's values.
 KEEPER = ("/bin/sh", "-c", 'trap "" HUP INT TERM; read line; [ -x "$0" ] && exec "$0" -I -S "$1"; kill -s KILL 0')
 REAPER = Path(__file__).with_name("reaper.py")
+# A new process holds our open files until it is under way, and a program that is open for writing cannot be run.
+# So one that has just been copied must wait for any process that another thread is starting.
+STARTING = threading.Lock()
 
 
 class Finished(NamedTuple):
@@ -29,19 +32,20 @@ class Finished(NamedTuple):
 class Tail(threading.Thread):
     """Drains a pipe, and keeps the end of what came."""
 
-    def __init__(self, pipe: io.RawIOBase) -> None:
+    def __init__(self, pipe: io.RawIOBase, kept_bytes: int) -> None:
         super().__init__(daemon=True)
-        self.pipe, self.data = pipe, b""
+        self.pipe, self.kept_bytes, self.data = pipe, kept_bytes, bytearray()
         self.start()
 
     def run(self) -> None:
         with self.pipe:
             while chunk := self.pipe.read(KEPT_BYTES):
-                self.data = (self.data + chunk)[-KEPT_BYTES:]
+                self.data += chunk
+                del self.data[: -self.kept_bytes]
 
     def text(self) -> str:
         self.join(1)  # a daemon that left the group may hold the pipe for ever
-        return self.data.decode(errors="replace")
+        return self.data[:].decode(errors="replace")
 
 
 @contextlib.contextmanager
@@ -51,18 +55,24 @@ def _group() -> Iterator[subprocess.Popen[bytes] | None]:
         return
     quiet = subprocess.DEVNULL
     arguments = [*KEEPER, sys.executable, str(REAPER)]
-    with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, process_group=0) as keeper:
+    with STARTING:
+        keeper = subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, process_group=0)
+    with keeper:
         yield keeper
 
 
-def run(command: Sequence[str], folder: Path, timeout: float | None, stop: threading.Event) -> Finished:
-    deadline, pipe = time.monotonic() + (timeout or float("inf")), subprocess.PIPE
+def run(
+    command: Sequence[str], folder: Path, timeout: float | None, stop: threading.Event, kept_bytes: int = KEPT_BYTES
+) -> Finished:
+    """`kept_bytes` is for standard output."""
     with _group() as keeper:
-        group = None if keeper is None else keeper.pid
-        process = subprocess.Popen(
-            command, 0, cwd=folder, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, process_group=group
-        )
-        stdout, stderr = Tail(process.stdout), Tail(process.stderr)  # type: ignore[arg-type]
+        group, pipe = None if keeper is None else keeper.pid, subprocess.PIPE
+        with STARTING:
+            process = subprocess.Popen(
+                command, 0, cwd=folder, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, process_group=group
+            )
+        deadline = time.monotonic() + (timeout or float("inf"))
+        stdout, stderr = Tail(process.stdout, kept_bytes), Tail(process.stderr, KEPT_BYTES)  # type: ignore[arg-type]
         waiter = threading.Thread(target=process.wait, daemon=True)  # wait(timeout) would poll, and add up to 50 ms
         waiter.start()
         while waiter.is_alive() and not stop.is_set() and (left := deadline - time.monotonic()) > 0:

@@ -17,6 +17,8 @@ from spsa_opt._cli.problem_file import read_problem
 from spsa_opt._run.result import Result
 from spsa_opt._simulators import processes
 from spsa_opt._simulators.command import Program
+from spsa_opt._simulators.reading import CostReading
+from spsa_opt._simulators.workspace import Workspace
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs sh")
 
@@ -123,42 +125,6 @@ served = { low = 12 }
     assert all(row["a"] == row["b"] for row in logged(tmp_path))
 
 
-@pytest.mark.parametrize(
-    ("printed", "cost"),
-    [
-        ("step 1\r\nloss=-2.5e-3\r\n\n", -0.0025),
-        ("took 12.5ms on cpu0", 12.5),
-        ('{"loss": .5}', 0.5),
-        (" 0.15D+02 ", 15),
-        ("\x1b[32m−3\x1b[0m", -3),
-        ("the cost is 4. Finished, see info", 4),
-        ("1.5 then -nan", None),
-        ("1e999", None),
-        ("sim_v2 done", None),
-    ],
-)
-def test_the_last_number(printed, cost, tmp_path):
-    call = Program(["printf", "%s", printed], [], [], tmp_path, None).call({})
-    assert call.outputs == ([] if cost is None else [cost])
-
-
-@pytest.mark.parametrize(
-    ("printed", "limited", "outputs", "warning"),
-    [
-        ('{"cost": 3, "wait": 0.4, "n": 100}', ["wait"], [3, 0.4], None),
-        ("3\nwait: 0.4", ["wait"], [3, 0.4], None),
-        ("cost=None wait=0.4 n=1", ["wait"], [], None),
-        ("cost=3 wait=0,4", ["wait"], [3, 0], "comma"),
-        ("1,234.5", [], [234.5], "comma"),
-        ("Cost: 3.5\nDone in 0.12s", [], [0.12], "label"),
-        ("Cost: 3.5", [], [3.5], None),
-    ],
-)
-def test_labels_and_what_may_be_misread(printed, limited, outputs, warning, tmp_path):
-    program = Program(["printf", "%s", printed], [], limited, tmp_path, None)
-    assert program.call({}).outputs == outputs and list(program.warnings) == [warning] * bool(warning)
-
-
 def test_a_format_rounds_what_is_reported(solve, tmp_path):
     text = FILE.replace("{n}", "{n:d}").replace(", integer = true", "")
     assert solve(text=text)["params"] == {"n": 7} and all(float(row["n"]) % 1 == 0 for row in logged(tmp_path))
@@ -168,8 +134,9 @@ def test_a_format_rounds_what_is_reported(solve, tmp_path):
 
 def test_arguments_stay_text(tmp_path):
     words = ["$(touch x); * {a}", "{{a}} ${a} {print $1}", '{"a":{a:.2f}}']
-    call = Program(["printf", "%s\n", *words], ["a"], [], tmp_path, None).call({"a": 0.1 + 0.2})
-    assert call.stdout.splitlines() == ["$(touch x); * 0.30000000000000004", "{a} ${a} {print $1}", '{"a":0.30}']
+    call = Program(["printf", "%s\n", *words], ["a"], tmp_path).call({"a": 0.1 + 0.2}, CostReading())
+    lines = call.texts["stdout"].splitlines()
+    assert lines == ["$(touch x); * 0.30000000000000004", "{a} ${a} {print $1}", '{"a":0.30}']
     assert not list(tmp_path.iterdir())
 
 
@@ -223,11 +190,96 @@ def test_a_killed_run_leaves_no_child_and_continues_to_the_same_result(sent, cod
         ('["sh", "simulate", "{n}", "{seed}"]', '"sh simulate {n} | tail"', "no shell"),
         ('"sh", ', "", "write './simulate'"),
         ('"sh", "', '"./', "chmod"),
+        ("{n}", "{n:.2d}", "no format"),
+        ("n = {", "cost = 1\nn = {", "'cost' cannot name a parameter"),
+        ("n = {", "status = 1\nn = {", "'status' cannot name a parameter"),
+        ("n = {", 'cost = "rmse"\nn = {', "cost belongs above"),
+        ("[parameters]", "limits.n.low = 1\n[parameters]", "both a parameter and a limit"),
+        ("budget = 60", 'budget = 60\nfiles = ["absent"]', "files names 'absent'"),
+        ("budget = 60", 'budget = 60\nfiles = []\noutput = "../o"', "output must lie in"),
+        ("budget = 60", "budget = 60\ntemplates = []", "files may need simulate"),
+        ("budget = 60", "budget = 60\ncost = 3", "cost must be a line of text"),
+        pytest.param("60", "[" * 2000 + "]" * 2000, "nested deeper", id="deep lists"),
+        pytest.param("60", "[" * 40 + "]" * 40, "nested deeper", id="lists past the limit"),
+        pytest.param("budget", "a." * 400_000 + "a", "nested deeper", id="deep key"),
+        pytest.param(
+            "[parameters]",
+            "[[constraints]]\n" * 1001 + "[parameters]\n" + "".join(f"p{i} = 0\n" for i in range(9999)),
+            "1,001 constraints × 10,000 parameters",
+            id="too many constraints",
+        ),
     ],
 )
 def test_a_bad_file(old, new, message, solve):
     with pytest.raises((ValueError, OSError), match=message):
         solve(text=FILE.replace(old, new))
+
+
+THROUGH_FILES = """command = ["./simulate"]
+files = ["simulate", "data/"]
+templates = ["data/model.in"]
+output = "model.out"
+cost = "rmse"
+workers = 3
+""" + FILE.partition("\n")[2]
+MODEL = """#!/bin/sh
+read n seed < data/model.in; read best < data/best; [ -e model.out ] && exit 9
+[ -e ../../../failed ] || { touch ../../../failed; exit 0; }
+echo "rmse: $(( (n - best) * (n - best) ))" > model.out; echo "finished in $seed s" >> model.out"""
+
+
+@pytest.fixture
+def model(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "model.in").write_text("{n} {seed}\n")
+    (tmp_path / "data" / "best").write_text("7\n")
+    (tmp_path / "simulate").touch(0o755)
+
+
+def test_each_call_has_a_folder_and_only_the_failures_and_the_answer_stay(solve, model, tmp_path):
+    result, out = solve(MODEL, THROUGH_FILES), tmp_path / "out"
+    failed = [row for row in logged(tmp_path) if row["status"] != "ok"]
+    assert result["params"] == {"n": 7} and failed and "write to one file" not in result["message"]
+    assert all(float(row["cost"]) == (int(row["n"]) - 7) ** 2 for row in logged(tmp_path) if row not in failed)
+    assert solve(MODEL, THROUGH_FILES) == result
+    kept = {out / "answer", *(out / "failures" / f"call-{row['call']}" for row in failed)}
+    assert {path.parent.parent for path in out.rglob("model.in")} == kept and not (out / "running").exists()
+    assert (out / "answer" / "model.out").read_text().startswith("rmse: 0")
+    assert "did not write" in failed[0]["status"] and not (tmp_path / "model.out").exists()
+    (tmp_path / "data" / "model.in").write_text("{n} 0\n")
+    with pytest.raises(ValueError, match="different run: its templates"):
+        solve(MODEL, THROUGH_FILES)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16", "utf-16-be", "utf-32"])
+def test_a_template_keeps_its_bytes(encoding, tmp_path):
+    text = "größe = %s\r\n{other} {{mine}} ${a} { a }\r%s\n"
+    (tmp_path / "in").write_bytes((text % ("{a} {a:8.2E}", "{{a}}")).encode(encoding))
+    Workspace(tmp_path, [], ["in"]).prepare(tmp_path / "call", {"a": -4e-5})
+    assert (tmp_path / "call" / "in").read_bytes() == (text % ("-0.00004 -4.00E-05", "{a}")).encode(encoding)
+
+
+def test_an_earlier_calls_output_is_never_read(solve, tmp_path):
+    script = 'echo "$@" >> made; [ $(wc -l < made) = 5 ] || echo $(( ($1 - 7) * ($1 - 7) )) > out.txt'
+    result = solve(script, 'output = "out.txt"\n' + FILE, workers=3)
+    assert result["skipped"] == 1 and "one at a time" in result["message"]
+    assert all(float(row["cost"]) == (int(row["n"]) - 7) ** 2 for row in logged(tmp_path) if row["cost"])
+
+
+@pytest.mark.parametrize(("name", "warned"), [("scratch", True), ("scratch$$", False)])
+def test_calls_that_write_to_one_file(name, warned, solve):
+    script = f"echo 1 > {name}; sleep 0.03; echo $1 > {name}; sleep 0.01; echo $1"
+    for _ in range(2):  # a run that makes no call still says so
+        message = solve(script, budget=30, workers=2)["message"]
+        assert ("write to one file, scratch;" in message and "files or templates" in message) == warned
+
+
+def test_the_first_call_shows_what_was_read(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(Result, "plot", lambda *_: None)
+    (tmp_path / "simulate").write_text("echo loss: $1; echo finished in 0.4 s")
+    (tmp_path / "problem.toml").write_text(FILE)
+    minimize_command(tmp_path / "problem.toml", tmp_path / "out", budget=10)
+    assert capsys.readouterr().err.count("cost is 0.4, read from 'finished in 0.4 s'") == 1
 
 
 def test_a_file_saved_on_windows(tmp_path):
