@@ -11,7 +11,7 @@ import reprlib
 import statistics
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -77,6 +77,9 @@ class Table:
                 raise ValueError(f"{self.where(row, column)}: {reprlib.repr(cell)} {NOT_UTF8}")
         return [cell[1:] if cell.startswith("'") and inert(cell[1:]) == cell else cell for cell in cells]
 
+    def without_gaps_in(self, column: str | int) -> "Table":
+        return replace(self, rows=[row for row, cell in zip(self.rows, self._cells(column), strict=True) if cell])
+
     def has_numbers(self, column: str | int) -> bool:
         return any(map(_readings, self._cells(column)))
 
@@ -129,7 +132,8 @@ def read_table(path: Path, needed: Sequence[str] = ()) -> Table:
                 f"{path}, line {line} has {len(cells)} cells, and the table has {len(header.cells)} columns; name "
                 "every column, and write numbers with a decimal point and no thousands separators"
             )
-    if any(map(TOTALS.fullmatch, rows[-1].cells)):
+    label = next(filter(None, rows[-1].cells))
+    if TOTALS.fullmatch(label) and not any(label in row.cells for row in rows[:-1]):
         raise ValueError(f"{path}, line {rows[-1].line} looks like a row of totals; delete it, or move it up if not")
     return Table(path, header.cells, rows, separator if len(header.cells) > 1 else ",")
 

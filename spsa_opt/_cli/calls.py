@@ -25,6 +25,7 @@ class Calls:
         self.on_finish: Callable[[], None] = lambda: None
         self.lock = threading.Lock()
         self.running = 0
+        self.needless: list[Path] = []  # folders, which the next call removes
         self.explained = False
         self.first_failure: Call | None = None
 
@@ -33,6 +34,9 @@ class Calls:
         with self.lock:
             outputs = self.log.take(params, seed)
             self.running += outputs is None
+            needless, self.needless = self.needless, []
+        for path in needless:  # outside the lock, since a large folder takes a while
+            remove(path)
         if outputs is None:
             outputs = self._make(params, seed)
         with self.lock:
@@ -47,17 +51,14 @@ class Calls:
             call = self.program.call({**params, "seed": seed}, self.reading, folder)
         if self.program.stop.is_set():
             return []
-        needless: list[Path] = []
         with self.lock:
             self.running -= 1
             if self.folders is not None and folder is not None and not call.problem:
-                needless = self.folders.worked(folder, params)
+                self.needless += self.folders.worked(folder, params)
             self.log.add(params, seed, call, folder)
             self._tell_of_first(call)
             if self.log.logged >= FIRST_CALLS and not self.running:
                 self.require_a_result()
-        for path in needless:  # outside the lock, since a large folder takes a while
-            remove(path)
         return call.outputs
 
     def _tell_of_first(self, call: Call) -> None:

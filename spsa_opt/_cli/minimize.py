@@ -1,6 +1,7 @@
 """`spsa minimize`."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,11 +9,15 @@ import typer
 
 from .. import _files
 from .._optimizers.methods import build_core
+from .._parameters.known import Results
+from .._run.asynchronous import AsynchronousLoop, is_asynchronous
 from .._run.controls import INTERRUPTED, Controls
 from .._run.loop import Loop
 from .._run.result import Result
 from .._simulators.function import FunctionMeasurer
+from .._simulators.placeholders import formatted
 from .._simulators.reading import CostReading
+from .known_file import read_known_file
 from .problem_file import Problem, read_problem
 from .program_run import ProgramRun, program_run
 from .shared import Json, print_json
@@ -29,13 +34,21 @@ def minimize_command(
     method: Annotated[str | None, typer.Option(help="See `spsa list`.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Of the search, and so of each {seed}.")] = None,
     as_json: Json = False,
+    known: Annotated[
+        list[Path] | None, typer.Option(metavar="CSV", help="Earlier results, such as a calls.csv. May be repeated.")
+    ] = None,
+    asynchronous: Annotated[
+        bool, typer.Option("--asynchronous", help="Keep every worker busy. The run cannot then be repeated exactly.")
+    ] = False,
 ) -> None:
     """Tune any program that prints or writes its cost, through its arguments or input files. Flags override FILE."""
     flags = {"budget": budget, "workers": workers, "timeout": timeout, "method": method, "seed": seed}
     problem = read_problem(file, {key: value for key, value in flags.items() if value is not None})
+    problem.asynchronous |= asynchronous
+    results = _earlier_results(known or problem.known, problem, out)
     reading = CostReading(problem.cost, problem.limits.names if problem.limits else ())
     with program_run(problem, reading, out, f"minimizing {file.name}") as run:
-        result = _search(problem, run)
+        result = _search(problem, run, results)
         run.finish(result)
         report = _report(result)
         _files.write_atomically(out / "result.json", json.dumps(_files.plain(report), indent=2).encode())
@@ -47,20 +60,33 @@ def minimize_command(
         failed = f" ({result.skipped:,} failed)" if result.skipped else ""
         print(f"{result.method} on {file}: {result.nfev:,} calls{failed}; {result.message}")
         for name, value in result.params.items():
-            print(f"{name} = {value if isinstance(value, int) else format(value, '.6g')}")
+            print(f"{name} = {formatted(value, '.6g' if isinstance(value, float) else '')}")
         print(f"{'value' if problem.maximize else 'cost'}: {result.fun:.6g}\nresults are in {out}")
     if result.status == INTERRUPTED:
         raise typer.Exit(130)
 
 
-def _search(problem: Problem, run: ProgramRun) -> Result:
+def _earlier_results(paths: list[Path], problem: Problem, out: Path) -> Results | None:
+    for path in paths:
+        if path.resolve() == (out / "calls.csv").resolve():
+            raise ValueError(f"{path} is this run's own log; to start a new run from it, give another --out")
+    return [result for path in paths for result in read_known_file(path, problem)] or None
+
+
+def _search(problem: Problem, run: ProgramRun, known: Results | None) -> Result:
     box, budget, limits, method = problem.box, problem.budget, problem.limits, problem.method or "auto"
     batch = run.earlier.get("options", {}).get("batch") if run.earlier else _batch(problem, method)
-    options = {"batch": batch} | problem.options
+    options, shown = {"batch": batch} | problem.options, len(box.hints)
     measurer = FunctionMeasurer(run.calls, (), box, budget, run.executor, limits)
-    core = build_core(method, box, measurer.affordable(), problem.seed, problem.crn, problem.maximize, options, limits)
+    samples = measurer.affordable()
+    core = build_core(method, box, samples, problem.seed, problem.crn, problem.maximize, options, limits, known)
     core.label |= run.label | {"cost": problem.cost}
-    return Loop(core, measurer, budget, Controls(checkpoint=run.checkpoint)).run()
+    for hint in box.hints[shown:]:
+        print(f"warning: {hint}", file=sys.stderr)
+    controls = Controls(checkpoint=run.checkpoint)
+    if problem.asynchronous or is_asynchronous(run.stored):
+        return AsynchronousLoop(core, measurer, budget, controls, problem.workers).run()
+    return Loop(core, measurer, budget, controls).run()
 
 
 def _batch(problem: Problem, method: str) -> int | None:

@@ -38,6 +38,8 @@ class Problem:
     maximize: bool
     crn: bool
     workers: int
+    asynchronous: bool
+    known: list[Path]  # files of earlier results
     options: dict[str, Any]
     own: dict[str, Any]
 
@@ -53,6 +55,9 @@ def read_problem(path: Path, overrides: Mapping[str, object], own: Sequence[str]
         if "observed" in content and "observed" not in own:
             raise ValueError("it has observed data, so run it with spsa calibrate")
         top = table(content, "the file", (*SETTINGS, *TABLES, *own)) | dict(overrides)
+        for key in ("known", "asynchronous") if own else ():
+            if key in top:
+                raise ValueError(f"{key} is only for spsa minimize; take it out")
         return _problem(top, path.parent.resolve(), own)
     except (ValueError, TypeError, OverflowError) as error:
         raise ValueError(f"{path}: {error}") from None
@@ -83,6 +88,8 @@ def _problem(top: dict[str, Any], folder: Path, own: Sequence[str]) -> Problem:
         maximize=flag("maximize", top.get("maximize", False)),
         crn=flag("crn", top.get("crn", True)),
         workers=count("workers", top.get("workers", 1), 1, MAX_WORKERS),
+        asynchronous=flag("asynchronous", top.get("asynchronous", False)),
+        known=[folder / name for name in _paths(top, "known")],
         options=table(top.get("options", {}), "[options]") | ({"batch": top["batch"]} if "batch" in top else {}),
         own={key: top[key] for key in own if key in top},
     )

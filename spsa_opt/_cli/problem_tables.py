@@ -14,11 +14,11 @@ from .._checks import flag, unknown
 from .._parameters.box import Box
 from .._parameters.constraints import require_few
 from .._parameters.limits import Limits
-from .._simulators.placeholders import NAME
+from .._simulators.placeholders import NAME, Value
 from .call_log import AFTER, BEFORE
 
 RUN_SETTINGS = ("version", "command", "budget", "method", "seed", "maximize", "crn", "workers", "batch", "timeout")
-SETTINGS = (*RUN_SETTINGS, "files", "templates", "output", "cost")
+SETTINGS = (*RUN_SETTINGS, "files", "templates", "output", "cost", "known", "asynchronous")
 COLUMNS = (*BEFORE, "cost", *AFTER)  # of calls.csv
 MAX_PARAMETERS = 10_000
 
@@ -55,21 +55,24 @@ def read_box(parameters: dict[str, Any], constraints: object) -> Box:
         )
     constraints = constraints if isinstance(constraints, list) else [constraints]
     require_few(len(constraints), len(parameters))
-    x0, bounds, chosen = {}, {}, {"log": [], "integer": []}  # type: ignore[var-annotated]
+    x0, bounds, choices = dict[str, Any](), {}, {}
+    marked: dict[str, list[str]] = {"log": [], "integer": []}
     for name, given in parameters.items():
         _require_below_settings(name, given)
         _require_free(name, "parameter")
-        entry = table(given if isinstance(given, dict) else {"start": given}, name, ["start", "low", "high", *chosen])
-        for key, names in chosen.items():
+        if not isinstance(given, dict):
+            given = {"choices" if isinstance(given, list) else "start": given}
+        entry = table(given, name, ["start", "low", "high", "choices", *marked])
+        if "choices" in entry:
+            x0[name], choices[name] = _choices(name, entry)
+            continue
+        for key, names in marked.items():
             names += [name] * flag(f"{key} of {name}", entry.get(key, False))
-        low, high = bounds[name] = _range(name, entry)
-        if "start" not in entry and not np.isfinite([low, high]).all():
-            raise ValueError(f"{name} needs a start, or both a low and a high")
-        middle = (low * high) ** 0.5 if name in chosen["log"] and min(low, high) > 0 else low / 2 + high / 2
-        x0[name] = _number(f"start of {name}", entry.get("start", middle))
+        bounds[name] = _range(name, entry)
+        x0[name] = _start(name, entry, *bounds[name])
     columns = {name: column for column, name in enumerate(x0)}
     rows = [_constraint(each, columns) for each in constraints]
-    box = Box(x0, bounds, chosen["integer"], log=chosen["log"], constraints=rows)
+    box = Box(x0, bounds, marked["integer"], log=marked["log"], constraints=rows, choices=choices)
     box.hints = box.log_hints("add log = true")
     return box
 
@@ -81,6 +84,29 @@ def read_limits(given: object, parameters: Iterable[str]) -> Limits | None:
     for name in sorted(entries.keys() & set(parameters)):
         raise ValueError(f"{name} names both a parameter and a limit; rename one, or bound the parameter instead")
     return Limits.given({name: _range(name, entry) for name, entry in entries.items()})
+
+
+def _start(name: str, entry: Mapping[str, object], low: float, high: float) -> float:
+    if "start" in entry:
+        return _number(f"start of {name}", entry["start"])
+    if not np.isfinite([low, high]).all():
+        raise ValueError(f"{name} needs a start, or both a low and a high")
+    return (low * high) ** 0.5 if flag("log", entry.get("log", False)) and min(low, high) > 0 else low / 2 + high / 2
+
+
+def _choices(name: str, entry: Mapping[str, Any]) -> tuple[Value, list[Value]]:
+    """The start, which by default is the middle number or the first text, and the list."""
+    values = entry["choices"]
+    for key in sorted(entry.keys() & {"low", "high"}):
+        raise ValueError(f"{name} has choices, so it takes no {key}")
+    plain = isinstance(values, list) and all(isinstance(value, str | int | float) for value in values)
+    if not plain or not values or set("".join(map(str, values))) & set("\0\r\n"):
+        raise ValueError(f'the choices of {name} must be a list such as ["cg", "gmres"], got {reprlib.repr(values)}')
+    numeric = not any(isinstance(value, str | bool) for value in values)
+    start = entry.get("start", sorted(values)[(len(values) - 1) // 2] if numeric else values[0])
+    if (start := unquoted(start) if numeric else start) not in values:
+        raise ValueError(f"the start of {name} is {reprlib.repr(start)}; give one of {reprlib.repr(values)}")
+    return start, values
 
 
 def _require_below_settings(name: str, given: object) -> None:

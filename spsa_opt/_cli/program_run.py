@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _files
+from .._optimizers.core import WITH_KNOWN
 from .._run.controls import INTERRUPTED
 from .._run.result import Result
 from .._simulators.clashes import ClashWatch
@@ -27,7 +28,7 @@ OWN_FOLDERS = "list the program's inputs under files or templates, so that each 
 
 
 class ProgramRun:
-    """`label` belongs in the core's. `earlier` is the label of the run that this one continues, or is empty."""
+    """`label` belongs in the core's. `stored` is the checkpoint that is continued, if any, and `earlier` its label."""
 
     def __init__(self, problem: Problem, reading: Reading, out: Path, executor: Executor) -> None:
         self.program, self.reading, self.executor = problem.program, reading, executor
@@ -36,7 +37,7 @@ class ProgramRun:
         self.log = log = CallLog(out, problem.box.names, reading.names)
         self.folders = None if problem.program.workspace is None else CallFolders(out)
         self.calls = Calls(problem.program, reading, log, self.folders)
-        stored = self._stored()
+        self.stored = stored = self._stored()
         self.earlier: dict[str, Any] = stored.get("run", {})
         self.spent: int = stored.get("measurer.spent", 0)
         if not stored:  # nothing worked, so whatever has been mended since may start afresh
@@ -64,7 +65,7 @@ class ProgramRun:
                 print(text, file=file)
 
     def count_call(self) -> int:
-        for text in list(getattr(self.reading, "warnings", {}).values()):
+        for text in list(self.reading.warnings.values()):
             self.warn(text)
         self.spent += 1
         return self.spent
@@ -100,8 +101,11 @@ def program_run(problem: Problem, reading: Reading, out: Path, title: str) -> It
         run.calls.on_finish = lambda: show(run.count_call(), problem.budget)
         try:
             yield run
-        except ValueError:
+        except ValueError as error:
             run.calls.require_a_result()
+            if WITH_KNOWN in str(error):
+                advice = f". To go on with the changed problem, give another --out and --known {run.log.path}"
+                raise ValueError(str(error).replace(WITH_KNOWN, advice)) from None
             raise
 
 

@@ -17,6 +17,8 @@ def call_order(core: Core) -> np.ndarray:
     Every other sample goes backwards, which cancels a steady drift. It draws nothing from the search's generator.
     """
     points, samples = core.request()
+    if core.drifts:  # that search has an order of its own
+        return np.arange(len(points) * samples)
     key = (core.seed_base + 1) * (core.rounds + 1) * GOLDEN % WORD
     if len(points) == 2 and samples == 1:  # most requests, where seeding a generator would be a large part of the work
         return BACKWARDS if (key ^ key >> 32) * GOLDEN % WORD >> 63 else FORWARDS

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -43,10 +43,8 @@ class Loop(Stateful):
         self.resumable: int | None = None  # the budget spent when the state was last whole, if it still is
         self.checkpoints = None if controls.checkpoint is None else Checkpoints(controls.checkpoint)
         if self.checkpoints is not None and (stored := self.checkpoints.read()) is not None:
-            path = self.checkpoints.path
-            optimizer.restore(stored, path)
-            measurer.import_state("measurer", stored)
-            self.import_state("loop", stored)
+            optimizer.restore(stored, path := self.checkpoints.path)
+            self._restore(stored)
             if measurer.spent > budget:
                 raise ValueError(f"{path} has already spent {measurer.spent:,}; give a budget of at least that")
 
@@ -105,14 +103,17 @@ class Loop(Stateful):
                 self.resumable = self.final = None
                 optimizer.absorb(costs)
                 if optimizer.nit >= history.due:
-                    seconds = earlier + time.perf_counter() - began
-                    history.add(measurer.spent, seconds, optimizer.level, optimizer.x, optimizer.search.stage)
+                    self._record(earlier + time.perf_counter() - began)
                 if watched and (status := self._watch(optimizer.nit > before, began)) is not None:
                     return status
         except OutOfBudget:
             return SPENT
         finally:
             self.seconds = earlier + time.perf_counter() - began
+
+    def _record(self, seconds: float) -> None:
+        optimizer = self.optimizer
+        self.history.add(self.measurer.spent, seconds, optimizer.level, optimizer.x, optimizer.search.stage)
 
     def _watch(self, iterated: bool, began: float) -> int | None:
         controls = self.controls
@@ -154,6 +155,10 @@ class Loop(Stateful):
         """If the state is half-updated, the last checkpoint stands."""
         if self.checkpoints is not None and self.resumable is not None:
             self.checkpoints.write(self._state)
+
+    def _restore(self, stored: Mapping[str, Any]) -> None:
+        self.measurer.import_state("measurer", stored)
+        self.import_state("loop", stored)
 
     def _state(self) -> dict[str, Any]:
         state = self.optimizer.checkpoint() | self.export_state("loop") | self.measurer.export_state("measurer")

@@ -28,8 +28,8 @@ def failure_rates(good: np.ndarray, unit: str) -> str:
 
 
 def on_bounds(box: Box, x: np.ndarray) -> list[str]:
-    """A parameter that is fixed, or is a switch, has nowhere else to be."""
-    free = box.high > box.low + box.integer
+    """A parameter that is fixed, is a switch or has choices has nowhere else to be."""
+    free = (box.high > box.low + box.integer) & ~box.listed
     ends, here, start = box.encode(np.array([box.low, box.high])), box.encode(x), box.encode(box.start)
     with np.errstate(over="ignore"):
         resting = free & np.isfinite(ends) & (np.abs(ends - here) <= RESTING * np.abs(ends - start))

@@ -18,11 +18,10 @@ EXTREME = 100  # times the usual departure from the median
 
 
 def measure_answer(core: Core, measurer: Measurer, budget: int) -> np.ndarray:
-    """The answer and, if it differs, the start, on shared fresh seeds."""
+    """The answer and, if it differs, the start, on shared fresh seeds. A drifting system has left its start behind."""
     x, start = core.x, core.box.feasible(core.box.start)
-    return measurer.final(
-        np.array([x] if np.array_equal(x, start) else [x, start]), budget, core.unseen_seeds(MOST_PAIRS)
-    )
+    points = np.array([x] if core.drifts or np.array_equal(x, start) else [x, start])
+    return measurer.final(points, budget, core.unseen_seeds(MOST_PAIRS))
 
 
 def judge(result: Result, core: Core, measurer: Measurer, budget: int, budget_spent: bool, outputs: np.ndarray) -> None:
@@ -61,9 +60,11 @@ def judge(result: Result, core: Core, measurer: Measurer, budget: int, budget_sp
     elif not core.varied and core.nfev - core.skipped > 1:
         result.success &= measurer.may_be_constant
         remarks.append(f"nothing was learned, since every probe gave the same cost: {measurer.if_flat}")
-    elif budget_spent and core.nfev < HANDFUL:
+    elif budget_spent and core.nfev + core.known < HANDFUL:
         result.success = False
         remarks.append(f"the budget bought only {core.nfev} {measurer.unit}, too few to learn from: raise it tenfold")
+    elif core.drifts:
+        remarks.append("x follows a drifting system, so it is not compared with the start")
     elif not start_allowed:
         remarks.append("the start may not meet the limits, so its cost is no yardstick")
     else:

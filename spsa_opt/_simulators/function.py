@@ -30,13 +30,6 @@ def takes_seed(f: Callable[..., object], positional: int = 1) -> bool:
     return "seed" in signature.parameters and "seed" not in filled and "seed" not in bound
 
 
-def _submit(executor: Executor, f: Callable[..., object], *args: object, **keywords: object) -> Future[object]:
-    """Dask takes equal calls for one, unless it is told that f is not pure."""
-    if any(kind.__module__.startswith("distributed.") for kind in type(executor).__mro__):
-        keywords["pure"] = False
-    return executor.submit(f, *args, **keywords)
-
-
 class FunctionMeasurer(Measurer):
     memoryless = in_turn = True
 
@@ -51,6 +44,9 @@ class FunctionMeasurer(Measurer):
     ) -> None:
         self.f, self.args, self.box, self.executor, self.limits = f, args, box, executor, limits
         self.seeded = takes_seed(f, 1 + len(args))
+        # Dask takes equal calls for one, unless it is told that f is not pure.
+        is_dask = any(kind.__module__.startswith("distributed.") for kind in type(executor).__mro__)
+        self.for_executor = {"pure": False} if is_dask else {}
         self.reserve = min(MOST_FINAL, max(1, final_reserve(budget, 1), min(TELLING, budget // 25)))
         self.limit = budget - self.reserve
         self.first_digest: str | None = None  # of the arguments, before any call could change them
@@ -60,22 +56,30 @@ class FunctionMeasurer(Measurer):
         return read_outcome(value, self.limits)
 
     def measure(self, points: np.ndarray, samples: int, seeds: Seeds) -> np.ndarray:
-        rows = [self.box.presented(point) for _ in range(samples) for point in points]
-        keywords = [{"seed": seed} for seed in seeds().T.ravel().tolist()] if self.seeded else [{}] * len(rows)
+        rows = [point for _ in range(samples) for point in points]
+        calls = zip(rows, seeds().T.ravel().tolist() if self.seeded else [0] * len(rows), strict=True)
         if self.executor is None:
             costs = []
-            for row, extra in zip(rows, keywords, strict=True):
+            for point, seed in calls:
                 self.spent += 1
-                costs.append(self.read(self.f(row, *self.args, **extra)))
+                costs.append(self.read(self.f(self.box.presented(point), *self.args, **self._keywords(seed))))
         else:
-            calls = zip(rows, keywords, strict=True)
-            futures = [_submit(self.executor, self.f, row, *self.args, **extra) for row, extra in calls]
+            futures = [self.submit(point, seed) for point, seed in calls]
             try:
                 costs = [self.read(future.result()) for future in futures]
             finally:
                 self.spent += sum(not future.cancel() for future in futures)
         found = np.array(costs)
         return found.reshape(samples, len(points), *found.shape[1:]).swapaxes(0, 1)
+
+    def submit(self, point: np.ndarray, seed: int) -> Future[object]:
+        """Starts a call on the executor, and does not count it."""
+        assert self.executor is not None
+        keywords = self._keywords(seed) | self.for_executor
+        return self.executor.submit(self.f, self.box.presented(point), *self.args, **keywords)
+
+    def _keywords(self, seed: int) -> dict[str, int]:
+        return {"seed": seed} if self.seeded else {}
 
     def final(self, points: np.ndarray, budget: int, seeds: list[int]) -> np.ndarray:
         left = min(self.reserve, budget - self.spent)

@@ -1,7 +1,10 @@
 """`spsa minimize`, on small shell scripts."""
 
+import contextlib
 import csv
+import itertools
 import json
+import math
 import os
 import signal
 import subprocess
@@ -9,11 +12,16 @@ import sys
 import threading
 import time
 
+import numpy as np
 import pytest
+import typer
 from helpers import ROOT, SPSA
 
+from spsa_opt import _files
+from spsa_opt._cli.known_file import read_known_file
 from spsa_opt._cli.minimize import minimize_command
 from spsa_opt._cli.problem_file import read_problem
+from spsa_opt._optimizers.trials import Trials
 from spsa_opt._run.result import Result
 from spsa_opt._simulators import processes
 from spsa_opt._simulators.command import Program
@@ -37,6 +45,7 @@ def solve(tmp_path, capsys, monkeypatch):
     def solve(script=BOWL, text=FILE, **flags):
         (tmp_path / "simulate").write_text(script)
         (tmp_path / "problem.toml").write_text(text)
+        capsys.readouterr()
         minimize_command(tmp_path / "problem.toml", tmp_path / "out", as_json=True, **flags)
         return json.loads(capsys.readouterr().out)
 
@@ -190,6 +199,8 @@ def test_a_killed_run_leaves_no_child_and_continues_to_the_same_result(sent, cod
         ('["sh", "simulate", "{n}", "{seed}"]', '"sh simulate {n} | tail"', "no shell"),
         ('"sh", ', "", "write './simulate'"),
         ('"sh", "', '"./', "chmod"),
+        ("low = 1, high = 20", "choices = [1, 2]", "the start of n is 18; give one of"),
+        ("low = 1, high = 20", "choices = [[1]]", "choices of n must be a list"),
         ("{n}", "{n:.2d}", "no format"),
         ("n = {", "cost = 1\nn = {", "'cost' cannot name a parameter"),
         ("n = {", "status = 1\nn = {", "'status' cannot name a parameter"),
@@ -280,6 +291,80 @@ def test_the_first_call_shows_what_was_read(tmp_path, capsys, monkeypatch):
     (tmp_path / "problem.toml").write_text(FILE)
     minimize_command(tmp_path / "problem.toml", tmp_path / "out", budget=10)
     assert capsys.readouterr().err.count("cost is 0.4, read from 'finished in 0.4 s'") == 1
+
+
+CHOICES = """command = ["sh", "simulate", "{n}", "{level}", "{fast}", "{cells}"]
+budget = 150
+[parameters]
+n = { start = 18, low = 1, high = 20, integer = true }
+level = { choices = ["-O1", "-O2; touch x", "sum"], start = "sum" }
+fast = [false, true]
+cells = [64, 8, 16]
+"""
+
+
+def test_choices_reach_the_program_and_come_back_from_its_log(solve, tmp_path):
+    script = """case $2 in "-O2; touch x") c=0;; *) c=50;; esac; [ $3 = true ] || c=$((c + 30))
+echo $(( c + ($1 - 7) * ($1 - 7) + ($4 == 16 ? 0 : 20) ))"""
+    best = {"n": 7, "level": "-O2; touch x", "fast": True, "cells": 16}
+    assert solve(script, CHOICES)["params"] == best and not (tmp_path / "x").exists()
+    assert {row["level"] for row in logged(tmp_path)} == {"'-O1", "'-O2; touch x", "sum"}  # no formulas
+    known = read_known_file(tmp_path / "out" / "calls.csv", read_problem(tmp_path / "problem.toml", {}))
+    assert len(known) == len(logged(tmp_path)) and min(known, key=lambda result: result[1]) == (best, 0)
+
+
+def test_a_study_goes_on_with_other_bounds(solve, tmp_path):
+    text, script = FILE.replace(", integer = true", ""), "echo $1 | awk '{ print ($1 - 7) ^ 2 }'"
+    assert "rests on a bound in n (low, 9)" in solve(script, text.replace("low = 1", "low = 9"))["message"]
+    with pytest.raises(ValueError, match=r"another --out and --known \S*calls.csv$"):
+        solve(script, text)
+    with pytest.raises(ValueError, match="own log"):
+        solve(script, text, known=[tmp_path / "out" / "calls.csv"])
+    (tmp_path / "out").rename(tmp_path / "old")
+    result = solve(script, 'known = "old/calls.csv"\n' + text, budget=12)
+    assert result["success"] and result["nfev"] <= 12 and result["params"]["n"] < 10
+
+
+@pytest.mark.parametrize(
+    ("table", "found"),
+    [
+        ("My runs\n\nnote;N;Fehler\na;3;1,5\nb;40;n/a\nc;5;\n", [(3, 1.5), (40, math.nan)]),
+        ("n,time,cost\n3,9,1.5\n", [(3, 1.5)]),
+        ("call,seed,n,cost,seconds,status,output\n1,1,3,,1,exit status 1,f\n2,1,4,1", [(3, math.nan)]),
+        ("n,time,loss\n3,9,1.5\n", "needs a column named cost; which of time, loss"),
+        ("m,cost\n3,1\n", "needs a column named n"),
+    ],
+)
+def test_a_table_of_known_results(table, found, tmp_path):
+    (tmp_path / "p.toml").write_text(FILE)
+    (tmp_path / "k.csv").write_text(table)
+    with pytest.raises(ValueError, match=found) if isinstance(found, str) else contextlib.nullcontext():
+        known = read_known_file(tmp_path / "k.csv", read_problem(tmp_path / "p.toml", {}))
+        np.testing.assert_equal([(params["n"], cost) for params, cost in known], found)
+
+
+def test_asynchronous_workers_do_not_wait_for_a_slow_call(solve, tmp_path):
+    slow = "if mkdir .slow; then until [ $(cat made | wc -l) -ge 30 ]; do sleep 0.02; done; fi; "
+    result = solve(slow + BOWL, workers=2, asynchronous=True, timeout=20)
+    assert result["params"] == {"n": 7} and not result["skipped"] and len(made(tmp_path)) == result["nfev"] == 60
+    assert solve(slow + BOWL) == result and solve(slow + BOWL, budget=70)["nfev"] == len(logged(tmp_path)) == 70
+
+
+def test_an_asynchronous_run_continues_from_a_checkpoint_that_lags_its_log(solve, tmp_path, monkeypatch):
+    report, reports = Trials.report, itertools.count()
+
+    def interrupted(*arguments):
+        if next(reports) == 20:  # the state is half-updated, so the last checkpoint stands
+            raise KeyboardInterrupt
+        report(*arguments)
+
+    monkeypatch.setattr(Trials, "report", interrupted)
+    with pytest.raises(typer.Exit):
+        solve(workers=3, asynchronous=True)
+    before, lag = logged(tmp_path), _files.unpack("checkpoint", tmp_path / "out" / "checkpoint.npz")["measurer.spent"]
+    assert lag <= 20 < len(before)
+    result = solve(workers=3)
+    assert result["nfev"] == len(logged(tmp_path)) == 60 and logged(tmp_path)[: len(before)] == before
 
 
 def test_a_file_saved_on_windows(tmp_path):
