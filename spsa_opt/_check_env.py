@@ -13,10 +13,14 @@ from gymnasium import spaces
 
 from ._checks import count
 from ._policies.choice import search_box
+from ._policies.member import Bound
+from ._policies.memory import has_memory, reset
 from ._seeds import SEED_RANGE
 from ._simulators import independence, wrappers
+from ._simulators.leaks import LEAK_NOTE
+from ._simulators.masks import mask_reader
 from ._simulators.offers import accepts, find_offers
-from ._simulators.player import Player, Task
+from ._simulators.player import AsPolicy, Player, Task
 from ._simulators.system import System
 from ._simulators.timing import LEAST_PILOT
 from .protocols import DescribedPolicy, EnvLike, PortablePolicy, RebuildsPolicies, Restorable, Settings
@@ -85,13 +89,14 @@ class _Checker:
             report.problems.append(f"best_policy is {self.core.best_policy!r}, which is not among the policies")
         self._check("seeding", self._seeding)
         self._check("a copy", self._copies)
+        self._check("the options", self._options)
         for name, policy in offers.policies.items():
             if not isinstance(policy, DescribedPolicy):
                 report.notes.append(
                     f"policy {name!r} lacks initial, space or names, so it and its rollouts go untested"
                 )
                 continue
-            for check in (self._policy, self._rollout, self._batch, self._state):
+            for check in (self._policy, self._memory, self._rollout, self._batch, self._state):
                 self._check(f"policy {name!r}", check, name)
         self._check("what the report shows", self._for_the_report)
         report.offers[:] = dict.fromkeys(report.offers)
@@ -134,8 +139,9 @@ class _Checker:
         return Player(self.env, Task(name, True, selector=selector)).play(theta, self.steps, seed).costs
 
     def _policy(self, name: str) -> Iterator[str]:
-        policy, theta, (obs, _) = self.offers.policies[name], self._thetas(name)[1], self.env.reset(seed=0)
-        action = policy(theta, obs)
+        policy, theta, (obs, info) = self.offers.policies[name], self._thetas(name)[1], self.env.reset(seed=0)
+        reset(policy)
+        action = Bound(policy, theta)(obs, mask_reader(self.env)(obs, info))
         if not self.env.action_space.contains(action):
             yield f"policy {name!r} gave {action!r}, which is not in the action space {self.env.action_space}"
         if isinstance(policy, PortablePolicy):
@@ -146,6 +152,24 @@ class _Checker:
                 [self.core.rebuild_policy(json.loads(json.dumps(policy.describe())))(theta, obs)], [action]
             ):
                 yield f"policy {name!r}, rebuilt from its description, acts differently"
+
+    def _memory(self, name: str) -> Iterator[str]:
+        player = Player(self.env, Task(name, True))
+        self.report.offers.extend(["policies with memory"] if has_memory(player.policy) else [])
+        player.run(self._thetas(name)[1], self.steps, SEEDS[0])
+        if player.leaks:
+            yield f"policy {name!r}: {LEAK_NOTE}"
+
+    def _options(self) -> Iterator[str]:
+        self.report.offers.extend(["action masks"] if self.system.masked else [])
+        if (options := self.system.options) is None:
+            return
+        self.report.offers.append("option_features")
+        obs = copy.deepcopy(self.env.reset(seed=SEEDS[0])[0])
+        rows = options.features(obs).copy()
+        independence.trace(self.env, self.steps, SEEDS[1])
+        if not np.array_equal(rows, options.features(obs)):
+            yield "option_features must be finite and depend on the observation alone, but it changed as the env ran"
 
     def _rollout(self, name: str) -> Iterator[str]:
         selector = self.offers.selectors.get(name)
@@ -180,10 +204,11 @@ class _Checker:
         if self.offers.restorable and name == next(iter(self.offers.policies)):
             player, theta = Player(self.env, Task(name, True)), self._thetas(name)[1]
             player.play(theta, 1, SEEDS[0])
-            obs = copy.deepcopy(player.obs)
+            saved = copy.deepcopy((player.obs, player.mask, player.policy if has_memory(player.policy) else None))
 
             def carry_on() -> np.ndarray:
-                player.obs = obs
+                player.obs, player.mask, remembering = copy.deepcopy(saved)
+                player.policy = remembering or player.policy
                 return player.play(theta, self.steps - 1).costs
 
             yield from self._restores("the env", self.core, carry_on)
@@ -206,7 +231,9 @@ class _Checker:
         offers, env = self.offers, wrappers.peeled(self.env)
         for name, controller in offers.baselines().items():
             self.report.offers.append(f"baseline {name!r}")
-            env.step(controller(env.reset(seed=0)[0]))
+            (obs, info), act = env.reset(seed=0), AsPolicy(controller, env.action_space)
+            act.reset()
+            env.step(act(None, obs, mask_reader(env)(obs, info)))
         for label, cost in offers.optima().items():
             self.report.offers.append("optima")
             if not np.isfinite(cost):

@@ -12,10 +12,12 @@ from ._files import plain
 from ._optimizers.score import Score, score
 from ._parameters.box import Box
 from ._policies.choice import Choice, search_box
-from ._policies.controller import Controller, Member, member_of, outer_note, require_fit
+from ._policies.controller import Controller, member_of
+from ._policies.member import Bound, Member, outer_note, require_fit
 from ._seeds import scoring_seeds
 from ._simulators import routes
-from ._simulators.player import as_policy
+from ._simulators.masks import mask_reader
+from ._simulators.player import AsPolicy
 from ._simulators.simulator import Simulator
 from ._simulators.system import System
 from ._simulators.timing import LEAST_PILOT, MOST_PILOT, cut_note
@@ -88,10 +90,9 @@ class Scorer:
         return [*dict.fromkeys(self.caveats), *cut, *failed]
 
     def theta(self, x: Point) -> np.ndarray:
-        return self._theta(self.system.choice, x)
+        return self._theta(self.system.choice.fitting(x), x)
 
     def _theta(self, choice: Choice, x: Point) -> np.ndarray:
-        choice = choice.fitting(x)
         box = point(choice.policy, x)
         return self._costs(
             routes.for_policy(self.system, choice, box.presented, workers=self.workers, measured=self.measured),
@@ -110,8 +111,8 @@ class Scorer:
 
     def acting(self, controller: Act) -> Act:
         """On this env's observations, which may be normalised already."""
-        if isinstance(controller, Controller) and self.system.normalization:
-            return member_of(controller).bound()
+        if isinstance(controller, Controller):
+            return member_of(controller).bound(raw=not self.system.normalization)
         return controller
 
     def _require_fit(self, member: Member) -> None:
@@ -139,6 +140,7 @@ class Scorer:
             runs = simulator.run(
                 np.broadcast_to(theta, (len(self.seeds), len(theta))), self.seeds, self.steps, self.warmup
             )
+        self.caveats += simulator.notes()
         if self.system.timing.episodic and self.system.timing.limit is None:
             self.cuts += int(np.count_nonzero(runs.steps == self.steps))
         self.failures += int(np.count_nonzero(~np.isfinite(runs.costs)))
@@ -149,18 +151,18 @@ class Scorer:
     def as_controller(self, x: Point) -> Act:
         policy = self.system.choice.fitting(x).policy
         box = point(policy, x)
-        theta = box.presented(box.start)
-        return lambda obs: policy(theta, obs)
+        return Bound(policy, box.presented(box.start))
 
     def visits(self, controller: Act, runs: int, steps: int) -> Iterator[tuple[Observation, Action]]:
         """What a controller sees and does at the start of the first few runs. An observation may be reused."""
         env = self.system.env
-        act = as_policy(self.acting(controller), env.action_space)
+        act, read_mask = AsPolicy(self.acting(controller), env.action_space), mask_reader(env)
         for seed in self.seeds[:runs]:
-            obs, _ = env.reset(seed=seed)
+            obs, info = env.reset(seed=seed)
+            act.reset()
             for _ in range(steps):
-                yield obs, (action := act(None, obs))
-                obs, _, terminated, truncated, _ = env.step(action)
+                yield obs, (action := act(None, obs, read_mask(obs, info)))
+                obs, _, terminated, truncated, info = env.step(action)
                 if terminated or truncated:
                     break
 

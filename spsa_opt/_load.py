@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import reprlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,14 @@ import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
 from . import _files
-from ._checks import count
+from ._checks import count, flag
+from ._policies.actions import option_counts
 from ._policies.choice import Choice
-from ._policies.controller import Controller, Member, require_fit
-from ._policies.generic import LinearPolicy, MLPPolicy
-from ._policies.network import Spaces
+from ._policies.controller import Controller
+from ._policies.generic import generic_policy
+from ._policies.member import Member, require_fit
+from ._policies.network import Network, Spaces
+from ._policies.options import Options
 from ._policies.outline import space_of
 from ._simulators.offers import own_policies
 from ._simulators.source import Source, registered_spec
@@ -43,7 +47,15 @@ def load_controller(
         made = None if source is None else source.env
         try:
             member = _member(stored, made, policy)
-        except (KeyError, TypeError, AttributeError, AssertionError, IndexError) as error:
+        except (
+            KeyError,
+            TypeError,
+            AttributeError,
+            AssertionError,
+            IndexError,
+            OverflowError,
+            RecursionError,
+        ) as error:
             raise ValueError(f"{path} is damaged ({type(error).__name__}: {error}); save it again") from None
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
@@ -69,7 +81,11 @@ def _member(stored: Mapping[str, Any], env: Env | None, given: Policy | None) ->
     about, params = stored["policy"], stored["theta"]
     spaces = Spaces(space_of(stored["observation_space"]), space_of(stored["action_space"]))
     if env is not None:
-        require_fit(spaces, env, stored["env"], bool(stored["normalization"]))
+        try:
+            require_fit(spaces, env, stored["env"], bool(stored["normalization"]))
+        except ValueError:
+            env.reset(seed=0)  # a changed setting may reach the spaces only now
+            require_fit(spaces, env, stored["env"], bool(stored["normalization"]))
     policy = given or _policy(about, stored["env"], spaces, env)
     for name, value in params.items():
         numbers = np.asarray(value)
@@ -83,7 +99,8 @@ def _member(stored: Mapping[str, Any], env: Env | None, given: Policy | None) ->
     theta: Point = params
     if about.get("takes") != "dict":
         theta = np.array([params[name] for name in names], np.float64).reshape([int(n) for n in about["shape"]])
-    normalization = [(np.array(n["mean"], float), np.array(n["deviation"], float)) for n in stored["normalization"]]
+    shape, outer = spaces.observation_space.shape, stored["outer_wrappers"]
+    normalization = [_statistics(each, None if outer else shape) for each in stored["normalization"]]
     choice = Choice(policy, str(about["name"]), "function" if given else about["kind"])
     return Member(
         choice,
@@ -99,11 +116,34 @@ def _member(stored: Mapping[str, Any], env: Env | None, given: Policy | None) ->
     )
 
 
+def _statistics(stored: Mapping[str, Any], shape: tuple[int, ...] | None) -> tuple[np.ndarray, np.ndarray]:
+    mean, deviation = np.array(stored["mean"]), np.array(stored["deviation"])
+    numeric = mean.dtype.kind in "fiu" and deviation.dtype.kind in "fiu" and mean.shape == deviation.shape
+    if not (numeric and np.isfinite([mean, deviation]).all() and (deviation > 0).all()):
+        raise ValueError(
+            f"its normalization needs a finite mean and a positive deviation for each entry, got {reprlib.repr(stored)}"
+        )
+    if shape is not None and mean.shape != shape and mean.ndim:
+        raise ValueError(f"its normalization must have the observation's shape {shape}, got {mean.shape}")
+    return mean.astype(float), deviation.astype(float)
+
+
+def _options(about: Mapping[str, Any], env_id: str | None, spaces: Spaces, env: Env | None) -> Options:
+    owner = _registered_class(env_id) if env is None else env.unwrapped
+    if "description" in about and callable(rebuild := getattr(owner, "rebuild_option_features", None)):
+        source = rebuild(about["description"])
+    elif env is None or (source := getattr(owner, "option_features", None)) is None:
+        raise ValueError(f"it scores options by the option_features of {env_id or 'an env'}; pass that env as env=")
+    return Options(source, option_counts(spaces.action_space), count("features", about["features"], 1, 10**6))
+
+
 def _policy(about: Mapping[str, Any], env_id: str | None, spaces: Spaces, env: Env | None) -> Policy:
     name = about["name"]
     if about["kind"] == "generic":
         hidden = count("hidden", about["hidden"], 0, 10**4)
-        return MLPPolicy(spaces, hidden) if hidden else LinearPolicy(spaces)
+        memory, rounds = (flag(key, about.get(key, False)) for key in ("memory", "rounds"))  # version 1 has neither
+        options = _options(about, env_id, spaces, env) if "features" in about else None
+        return generic_policy(Network(spaces, hidden, memory and options is None, options, rounds))
     if about["kind"] not in ("env", "function"):
         raise ValueError(f"its policy's kind must be generic, env or function, got {about['kind']!r}")
     if about["kind"] != "env":

@@ -5,8 +5,8 @@ import numpy as np
 from ._files import plain
 from ._parameters.box import Box
 from ._policies.choice import Choice, search_box
-from ._policies.controller import Controller, Member
-from ._policies.generic import LinearPolicy, MLPPolicy
+from ._policies.controller import Controller
+from ._policies.member import Member
 from ._policies.network import Spaces
 from ._run.result import Result
 from ._simulators.identity import replayable_settings
@@ -17,13 +17,14 @@ from .protocols import PortablePolicy
 
 def complete(result: Result, system: System, box: Box) -> None:
     choice, spec = system.choice, system.env.unwrapped.spec
-    if choice.may_simplify and isinstance(choice.policy, MLPPolicy):
-        network = choice.policy.network
-        if not network.is_deep(result.history["x"]):
-            choice = Choice(LinearPolicy(network), "linear", "generic")
-            box = search_box(choice.policy)
-            result.x, result.history["x"] = result.x[: box.size], result.history["x"][:, : box.size]
-            result.params = box.named(result.x)
+    if choice.may_simplify and (network := choice.network) is not None:
+        path = result.history["x"]
+        used, places = network.part(network.is_deep(result.x), network.remembers(result.x))
+        choice = Choice.generic(used)
+        box = search_box(choice.policy)
+        result.x, result.params = result.x[places], box.named(result.x[places])
+        # The history keeps every part that it ever used, so that each row stays a θ of "auto".
+        result.history["x"] = path[:, network.part(network.is_deep(path), network.remembers(path))[1]]
     policy = choice.policy
     member = Member(
         choice,

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -17,8 +18,7 @@ from ._parameters.box import Box
 from ._parameters.constraints import Constraints
 from ._parameters.limits import Limits
 from ._policies.choice import Choice, search_box
-from ._policies.controller import outer_note
-from ._policies.generic import GenericPolicy
+from ._policies.member import outer_note
 from ._policies.network import Network
 from ._run.checkpoints import Checkpoints
 from ._run.controls import Controls
@@ -26,6 +26,7 @@ from ._run.loop import Loop
 from ._run.result import Result
 from ._simulators import routes
 from ._simulators.identity import describe
+from ._simulators.leaks import LEAK_NOTE
 from ._simulators.measurers import EnvMeasurer, EpisodeMeasurer, LiveMeasurer, WindowMeasurer
 from ._simulators.simulator import Simulator
 from ._simulators.system import System
@@ -73,9 +74,9 @@ def tune(
 
     Args:
         env: a Gymnasium id, an env or a function that makes one. `settings` are the keywords for an id or function.
-        policy: the name of one of the env's own policies; "linear" or "mlp", which fit any env; "auto", for the env's
-            best or else a choice between those two; or a function `policy(theta, obs)`, which needs `x0`.
-            The default is the env's own `policy`, or else "linear".
+        policy: the name of one of the env's own policies; "linear", "mlp" or "memory", which fit any env; "auto", for
+            the env's best or else a choice among those three; or a function `policy(theta, obs)`, which needs `x0`.
+            A policy that keeps state needs a `reset()` method. The default is the env's `policy`, or else "linear".
         episodic: True to minimise an episode's total cost, False for the long-run cost per step. The default is
             `env.unwrapped.episodic`; without that, an env is episodic if it has a time limit or its episodes end.
         window: steps in one measurement of a continuing env, for the methods that measure from a reset (auto, SPSA
@@ -97,6 +98,12 @@ def tune(
     with contextlib.closing(System(env, settings, policy, stated, pilot_length(budget), normalization)) as system:
         if episodic is None and "unended_after" in begun:
             system.timing = dataclasses.replace(system.timing, unended_after=begun["unended_after"])
+        if system.choice.network is not None:
+            x0 = begun.get("x0") if x0 is None else x0  # a release may have begun it from another start
+            if x0 is not None:
+                system.choice = system.choice.fitting(x0)
+            elif options or canonical(method) != "auto" or any(e is not None for e in (bounds, constraints, limits)):
+                system.choice = system.choice.without_memory()
         box = search_box(system.choice.policy, x0, bounds, integers, log=log, constraints=constraints)
         options = {**options, "crn": crn, "window": window, "limits": limits}
         cores = worker_count(workers)
@@ -165,7 +172,14 @@ def prepared(
             found = {"normalization": system.normalization, "unended_after": system.timing.unended_after}
             found = found if begun is None else {key: begun[key] for key in found if key in begun}
             core.label |= {"kind": "tune", "window": window, **describe(system), **found}
-        yield Loop(core, measurer, budget, controls, lambda result: complete(result, system, box))
+
+        def finish(result: Result) -> None:
+            complete(result, system, box)
+            if not simulator.trustworthy:
+                result.success = False
+                warnings.warn(LEAK_NOTE, stacklevel=4)
+
+        yield Loop(core, measurer, budget, controls, finish)
 
 
 def _measurer(
@@ -184,7 +198,5 @@ def _measurer(
 
 def _network_to_whiten(choice: Choice, box: Box, method: str, options: Mapping[str, Any]) -> Network | None:
     """Gains, bounds and the like are in θ's own units, so with any of them θ is searched as it stands."""
-    if not (choice.kind == "generic" and isinstance(choice.policy, GenericPolicy) and canonical(method) == "auto"):
-        return None
     free = box.searched is box and not box.has_integers and np.isinf([box.low, box.high]).all()
-    return choice.policy.network if free and not options else None
+    return choice.network if free and not options and canonical(method) == "auto" else None

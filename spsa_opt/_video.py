@@ -10,6 +10,8 @@ import numpy as np
 
 from ._checks import count
 from ._seeds import scoring_seeds
+from ._simulators.masks import mask_reader
+from ._simulators.player import AsPolicy
 from .protocols import Act, Env
 
 if TYPE_CHECKING:
@@ -53,10 +55,11 @@ def record(env: Env, controllers: Mapping[str, Act], path: Path, frames: int, se
 def _film(env: Env, label: str, act: Act, frames: int, seed: int) -> Iterator["Image"]:
     from PIL import Image, ImageDraw
 
-    obs, _ = env.reset(seed=seed)
-    cost = 0.0
+    obs, info = env.reset(seed=seed)
+    policy, read_mask, cost = AsPolicy(act, env.action_space), mask_reader(env), 0.0
+    policy.reset()
     for step in range(1, frames + 1):
-        obs, reward, terminated, truncated, _ = env.step(act(obs))
+        obs, reward, terminated, truncated, info = env.step(policy(None, obs, read_mask(obs, info)))
         cost -= float(reward)
         drawn: object = env.render()
         if not isinstance(drawn, np.ndarray):

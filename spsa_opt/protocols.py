@@ -28,13 +28,25 @@ Point: TypeAlias = ArrayLike | Mapping[str, ArrayLike]  #: parameters as an arra
 Range: TypeAlias = Sequence[float | None] | None  #: (low, high), with None for an open end
 Bounds: TypeAlias = "Sequence[Range] | Mapping[str, Range] | np.ndarray | spaces.Box | scipy.optimize.Bounds"
 Selection: TypeAlias = str | int | Sequence[str | int | bool] | np.ndarray  #: parameters by name, by index or as a mask
+Mask: TypeAlias = Any  #: true for each option that is allowed, in Gymnasium's form or sb3-contrib's
 Act: TypeAlias = Callable[[Observation], Action]  #: a controller: all that it needs to act is inside it
 
 
 class Policy(Protocol):
-    """A family of controllers. θ is an array, or a dict if `x0` was one and the policy has no `names`."""
+    """A family of controllers. θ is an array, or a dict if `x0` was one and the policy has no `names`.
+
+    If it has a parameter named `mask`, it is given the env's action mask.
+    """
 
     def __call__(self, theta: Any, obs: Observation, /) -> Action: ...
+
+
+@runtime_checkable
+class HasMemory(Protocol):
+    """A policy or controller that keeps state from step to step. Each simulation that is alive gets its own copy."""
+
+    def reset(self) -> None:
+        """Forget the past. This is called at the start of every episode and window."""
 
 
 @runtime_checkable
@@ -131,6 +143,26 @@ class Restorable(Protocol):
         """Copies of all that changes, random generators included. A vector env's arrays have a row for each copy."""
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None: ...
+
+
+@runtime_checkable
+class MasksActions(Protocol):
+    """An env that forbids some actions. It may instead put `action_mask` in `info`, or in a Dict observation."""
+
+    def action_masks(self) -> Mask:
+        """For the next step."""
+
+
+@runtime_checkable
+class HasOptionFeatures(Protocol):
+    """An env whose Discrete or MultiDiscrete action is like choices, so that one set of weights can score all options.
+
+    A saved controller loads without the env if `option_features` is an object with `describe()`, and the env's class
+    has the class method `rebuild_option_features(description)`.
+    """
+
+    def option_features(self, obs: Observation) -> np.ndarray:
+        """A row of features for each option, choice after choice. It must depend on `obs` alone."""
 
 
 @runtime_checkable

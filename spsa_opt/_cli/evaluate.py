@@ -52,7 +52,9 @@ def evaluate_command(
         if untuned:
             own = own_policies(source.env) if member.choice.kind == "env" else {}
             box = search_box(own.get(member.choice.name, member.choice.policy))
-            controllers = {"untuned": Controller(member.at(box.start, box.named(box.start)))} | controllers
+            controllers = {
+                "untuned": Controller(member.at(box.presented(box.start), box.named(box.start)))
+            } | controllers
         if video is not None:
             shown = with_normalization(source.env, member.normalization)
             acting = {k: c if shown is source.env else member_of(c).bound() for k, c in controllers.items()}

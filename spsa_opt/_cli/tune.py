@@ -1,9 +1,11 @@
 """`spsa tune`."""
 
 import csv
+import dataclasses
 import io
 import json
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,8 +15,11 @@ import typer
 from .. import _files
 from .._checks import count
 from .._csv import inert
-from .._policies.choice import search_box
+from .._parameters.layout import entry_names
+from .._policies.choice import Choice, search_box
 from .._policies.controller import Controller, member_of
+from .._policies.generic import HIDDEN_UNITS
+from .._policies.network import Network
 from .._run.controls import INTERRUPTED
 from .._run.result import Result
 from .._tune import tune
@@ -43,7 +48,7 @@ def tune_command(
     budget: Annotated[float, typer.Option(help=BUDGET, metavar="N")] = 300_000,
     policy: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="One of the env's own (see `spsa list`), linear, mlp, or auto for the best."),
+        typer.Option(metavar="NAME", help="One of the env's own (see `spsa list`), linear, mlp, memory, or auto."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save the controller, the history and a plot in this folder.")
@@ -82,7 +87,7 @@ def tune_command(
     saved = [] if out is None else _save(result, out)
     if not as_json:
         print(f"{result.method} on {env}, policy {result.policy}: {result.nfev:,} env steps, {result.nit:,} iterations")
-        print(f"{result.message}\nθ: {format_theta(result.params)}", flush=True)
+        print(f"{result.message}\nθ: {format_theta(_entries(result.params))}", flush=True)
     if result.status != INTERRUPTED:
         controllers = {"start_cost": _start(result), "cost": result.controller}
         scoring: dict[str, Any] = {"seed": seed, "runs": runs, "workers": worker_count(workers), "budget": steps}
@@ -101,8 +106,23 @@ def tune_command(
 
 def _start(result: Result) -> Controller:
     member = member_of(result.controller)
-    box = search_box(member.choice.policy, result.history["x"][0], bounded=False)
-    return Controller(member.at(box.presented(box.start), box.named(box.start)))
+    choice, start = _history_policy(result), result.history["x"][0]
+    box = search_box(choice.policy, member.theta if choice is member.choice else start, bounded=False)
+    return Controller(dataclasses.replace(member, choice=choice).at(box.presented(start), box.named(start)))
+
+
+def _history_policy(result: Result) -> Choice:
+    """Under "auto", the history may hold parts of the network that the answer has dropped."""
+    choice, start = member_of(result.controller).choice, result.history["x"][0]
+    if choice.network is None or len(start) == choice.network.size:
+        return choice
+    return Choice.generic(Network(choice.network, HIDDEN_UNITS, True), may_simplify=True).fitting(start)
+
+
+def _entries(params: Mapping[str, Any]) -> dict[str, float]:
+    """θ by name, with a name for each entry of an array."""
+    names = (name for key, value in params.items() for name in entry_names(str(key), np.shape(value)))
+    return dict(zip(names, np.hstack([np.ravel(value) for value in params.values()]).tolist(), strict=True))
 
 
 def _save(result: Result, out: Path) -> list[Path]:
@@ -110,7 +130,8 @@ def _save(result: Result, out: Path) -> list[Path]:
     result.controller.save(paths[0])
     text, history = io.StringIO(), result.history
     rows = csv.writer(text)
-    rows.writerow(["steps", "seconds", "cost", *map(inert, map(str, result.params))])
+    network = _history_policy(result).network
+    rows.writerow(["steps", "seconds", "cost", *map(inert, network.names() if network else _entries(result.params))])
     for spent, seconds, cost, x in zip(
         *(history[key].tolist() for key in ("nfev", "seconds", "fun", "x")), strict=True
     ):

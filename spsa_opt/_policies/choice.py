@@ -1,6 +1,8 @@
 """Picks a policy by name, and builds the box that its θ is searched in."""
 
-from collections.abc import Mapping
+import contextlib
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +13,11 @@ from .._files import plain
 from .._parameters.box import Box
 from .._parameters.constraints import Constraints
 from ..protocols import Bounds, Point, Policy, Selection
-from .generic import LinearPolicy, MLPPolicy
-from .network import HasSpaces
+from .generic import HIDDEN_UNITS, GenericPolicy, LinearPolicy, generic_policy
+from .network import HasSpaces, Network
+from .options import Options
 
-GENERIC = ("linear", "mlp")
+GENERIC = ("linear", "mlp", "memory")
 MOST_TO_DEEPEN = 2000  # linear weights; no budget within reach would search ten times as many
 
 
@@ -25,15 +28,36 @@ class Choice:
     policy: Policy
     name: str
     kind: str
-    may_simplify: bool = False  # whether the search decides between "mlp" and the linear policy inside it
+    may_simplify: bool = False  # whether the search decides which of its network's parts to use
+
+    @classmethod
+    def generic(cls, network: Network, may_simplify: bool = False) -> "Choice":
+        return cls(generic_policy(network), network.name, "generic", may_simplify)
+
+    @property
+    def network(self) -> Network | None:
+        return self.policy.network if self.kind == "generic" and isinstance(self.policy, GenericPolicy) else None
 
     def fitting(self, theta: Point) -> "Choice":
-        """The linear policy, if the search may choose that and θ has its length."""
-        if not (self.may_simplify and isinstance(self.policy, MLPPolicy)):
+        """Of the generic policies that its name stands for, the one whose θ has this length. Otherwise itself."""
+        network, size = self.network, len(theta) if isinstance(theta, Mapping) else np.size(theta)
+        if network is None or size == network.size:
             return self
-        linear = LinearPolicy(self.policy.network)
-        size = len(theta) if isinstance(theta, Mapping) else np.size(theta)
-        return Choice(linear, "linear", "generic") if size == len(linear.names) else self
+        forms = [(network.hidden, network.memory)] + [
+            (0, False),
+            (network.hidden, False),
+            (0, True),
+        ] * self.may_simplify
+        for options, (hidden, memory) in itertools.product((network.options, None), forms):
+            with contextlib.suppress(ValueError):  # one weight matrix for all options may be too large
+                if (other := Network(network, hidden, memory, None if memory else options)).size == size:
+                    return Choice.generic(other, self.may_simplify)
+        return self
+
+    def without_memory(self) -> "Choice":
+        """For "auto" under a search that cannot choose among the parts."""
+        network = self.network
+        return Choice.generic(network.part(True, False)[0], True) if network and self.may_simplify else self
 
 
 def policy_name(asked: Policy | str | None, own: Mapping[str, Policy], best: str | None) -> str | None:
@@ -51,7 +75,13 @@ def policy_name(asked: Policy | str | None, own: Mapping[str, Policy], best: str
     return (best or next(iter(own), name)) if name == "auto" else name
 
 
-def choose(asked: Policy | str | None, env: HasSpaces, own: Mapping[str, Policy], best: str | None) -> Choice:
+def choose(
+    asked: Policy | str | None,
+    env: HasSpaces,
+    own: Mapping[str, Policy],
+    best: str | None,
+    find_options: Callable[[], Options | None],
+) -> Choice:
     name = policy_name(asked, own, best)
     if name is None and callable(asked):
         if type(asked) is LinearPolicy:
@@ -59,10 +89,13 @@ def choose(asked: Policy | str | None, env: HasSpaces, own: Mapping[str, Policy]
         return Choice(asked, str(plain(asked)), "function")
     if name is not None and name in own:
         return Choice(own[name], name, "env")
-    linear = LinearPolicy(env)
-    if name == "linear" or (name == "auto" and linear.network.size > MOST_TO_DEEPEN):
-        return Choice(linear, "linear", "generic")
-    return Choice(MLPPolicy(env), "mlp", "generic", name == "auto")
+    if name == "memory":
+        return Choice.generic(Network(env, 0, memory=True))
+    linear = Network(env, 0, options=(options := find_options()))
+    if name == "linear" or (name == "auto" and linear.size > MOST_TO_DEEPEN):
+        return Choice.generic(linear)
+    memory = name == "auto" and options is None
+    return Choice.generic(Network(env, HIDDEN_UNITS, memory, options), name == "auto")
 
 
 def search_box(

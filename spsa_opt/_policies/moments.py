@@ -16,7 +16,8 @@ class Moments(Stateful):
 
     @classmethod
     def of(cls, rows: np.ndarray, steps: int) -> "Moments":
-        """From a sample of the observations in so many steps."""
+        """From a sample of the observations in so many steps. They lie along the last axis."""
+        rows = rows.reshape(-1, rows.shape[-1])
         found, rows = cls(rows.shape[1]), rows[np.isfinite(rows).all(axis=1)].astype(np.float64)
         if len(rows):
             found.count, found.mean, found.variance = float(steps), rows.mean(axis=0), rows.var(axis=0)
@@ -27,6 +28,12 @@ class Moments(Stateful):
         found = cls(len(parts[0].mean))
         for part in parts:
             found.add(part)
+        return found
+
+    def first(self, size: int) -> "Moments":
+        """Of the first so many inputs."""
+        found = Moments(size)
+        found.count, found.mean, found.variance = self.count, self.mean[:size], self.variance[:size]
         return found
 
     def add(self, other: "Moments") -> None:

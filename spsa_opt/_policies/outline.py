@@ -43,10 +43,17 @@ def _brief(values: np.ndarray) -> object:
     return plain(values.flat[0] if values.size and (values == values.flat[0]).all() else values)
 
 
+def _entries(found: Outline) -> int:
+    """Over all its parts."""
+    parts = [part[1] if found["type"] == "Dict" else part for part in found.get("parts", ())]
+    own = math.prod(abs(int(n)) for n in found.get("shape", ())), abs(int(found.get("n", 0)))
+    return max(*own, int(np.abs(np.array(found.get("nvec", 0), float)).sum())) + sum(map(_entries, parts))
+
+
 def space_of(found: Outline) -> spaces.Space[Any]:
-    kind, shape = found["type"], tuple(map(int, found.get("shape", ())))
-    if max(math.prod(shape), found.get("n", 0), np.sum(found.get("nvec", 0))) > MAX_ENTRIES:
+    if _entries(found) > MAX_ENTRIES:
         raise ValueError(f"a space in it has over {MAX_ENTRIES:,} entries")
+    kind, shape = found["type"], tuple(map(int, found.get("shape", ())))
     if kind == "Box":
         dtype = np.dtype(found["dtype"])
         low, high = (np.full(shape, np.array(found[edge], dtype), dtype) for edge in ("low", "high"))

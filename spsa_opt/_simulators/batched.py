@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._policies.acting import Together
 from .._policies.moments import Moments
-from ..protocols import Act, Restorable
+from ..protocols import Restorable
 from .offers import Vector
 from .player import TERMINATED
 from .simulator import MAX_COSTS, Runs, Simulator
@@ -51,6 +52,7 @@ class Batched(Simulator):
         piece = steps if self.episodic else min(steps, MAX_COSTS // MAX_COPIES)
         together = max(1, min(MAX_COPIES, MAX_COSTS // piece))
         totals, spent = np.zeros(len(thetas)), np.zeros(len(thetas), np.int64)
+        last_costs: list[float] = []
         for first in range(0, len(thetas), together):
             group = slice(first, first + together)
             envs = self._vector(thread, len(thetas[group]))
@@ -60,7 +62,9 @@ class Batched(Simulator):
                 )
                 totals[group] += costs[:, max(0, warmup - begun) :].sum(axis=1)
                 spent[group] += taken
-        return Runs((totals if self.episodic else totals / (steps - warmup))[:, None], spent)
+            if self.episodic:
+                last_costs += costs[np.arange(len(taken)), taken - 1].tolist()
+        return Runs((totals if self.episodic else totals / (steps - warmup))[:, None], spent, last_costs=last_costs)
 
     def advance(self, thetas: np.ndarray, steps: int, seeds: Sequence[int] | None) -> np.ndarray:
         if seeds is not None:
@@ -86,9 +90,12 @@ class Lockstep(Simulator):
     """Steps the copies of a vector env together, so that one matrix product or network call serves them all."""
 
     def __init__(
-        self, make: Callable[[int], Vector], bind: Callable[[np.ndarray], Act], episodic: bool, watch: bool = False
+        self, make: Callable[[int], Vector], bind: Callable[[np.ndarray], Any], episodic: bool, watch: bool = False
     ) -> None:
-        """`bind(thetas)` gives a function from a batch of observations to a batch of actions."""
+        """`bind(thetas)` gives a function from a batch of observations to a batch of actions.
+
+        To `watch`, that must be a `Together`.
+        """
         self.make, self.bind, self.episodic, self.watch = make, bind, episodic, watch
         self.vectors: dict[int, Vector] = {}
 
@@ -103,14 +110,20 @@ class Lockstep(Simulator):
         obs, _ = envs.reset(seed=seeds)  # type: ignore[arg-type]
         totals, taken, running = np.zeros(len(seeds)), np.zeros(len(seeds), np.int64), np.ones(len(seeds), np.bool_)
         seen, stride = [], WATCH_STRIDE + 2 * (steps // 1000)
+        last = np.zeros(len(seeds))
+        remembers = isinstance(act, Together) and act.layers.recall is not None
         for step in range(steps):
+            actions = act(obs)
             if self.watch and step % stride == 0:
-                seen.append(np.where(running[:, None], obs.reshape(len(obs), -1), np.nan))
-            obs, rewards, terminated, truncated, _ = envs.step(act(obs))
+                seen.append(np.where(running, act.watched().T, np.nan).T)
+            obs, rewards, terminated, truncated, _ = envs.step(actions)
             if not self.episodic:
                 totals -= rewards if step >= warmup else 0.0
+                if remembers and (ended := terminated | truncated).any():
+                    act.restart(ended, obs)
                 continue
             totals -= np.where(running, rewards, 0.0)
+            last = np.where(running, rewards, last)
             taken += running
             running &= ~(terminated | truncated)
             if not running.any():
@@ -122,7 +135,7 @@ class Lockstep(Simulator):
             if seen
             else []
         )
-        return Runs(totals[:, None], taken, moments)
+        return Runs(totals[:, None], taken, moments, last_costs=(-last).tolist() if self.episodic else [])
 
     def close(self) -> None:
         for envs in self.vectors.values():

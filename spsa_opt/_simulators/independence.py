@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
 from ..protocols import Env
+from .masks import RandomActions
 
 SHARED = "copies of this env share their state, so only one can run at a time"
 
@@ -27,19 +28,19 @@ def _global_generators_kept() -> Iterator[None]:
 
 def trace(env: Env, steps: int, seed: int = 0, beside: Env | None = None) -> tuple[list[object], int]:
     """What an env returns in one episode of seeded random actions, perhaps with another running; and the steps."""
-    actions = copy.deepcopy(env.action_space)
-    actions.seed(seed)
-    others = copy.deepcopy(actions)
-    others.seed(seed + 1)
-    seen: list[object] = [copy.deepcopy(env.reset(seed=seed)[0])]
-    other_ended, spent = True, 0
+    obs, info = env.reset(seed=seed)
+    seen: list[object] = [copy.deepcopy(obs)]
+    actions, other_ended, spent = RandomActions(env, seed), True, 0
     for _ in range(steps):
+        action = actions(obs, info)
         if beside is not None:
             with _global_generators_kept():
                 if other_ended:
-                    beside.reset(seed=seed + 1)
-                other_ended = any(beside.step(others.sample())[2:4])
-        obs, reward, terminated, truncated, _ = env.step(actions.sample())
+                    other_obs, other_info = beside.reset(seed=seed + 1)
+                    others = RandomActions(beside, seed + 1 + spent)
+                other_obs, _, *ends, other_info = beside.step(others(other_obs, other_info))
+                other_ended = any(ends)
+        obs, reward, terminated, truncated, info = env.step(action)
         seen.append((copy.deepcopy(obs), float(reward), bool(terminated), bool(truncated)))
         spent += 1 if beside is None else 2
         if terminated or truncated:

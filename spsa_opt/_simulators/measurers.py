@@ -5,10 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._optimizers.order import balanced_order
 from .._policies.moments import Moments
 from .measurer import LEAST_PAIRS, MOST_PAIRS, Measurer, OutOfBudget, final_reserve
 from .simulator import Runs, Simulator
-from .timing import LONGEST_EPISODE, Timing, cut_note
+from .timing import LONGEST_EPISODE, Timing, collapse_note, collapsed, cut_note
 
 LEAST_WINDOWS, SHORT_WINDOW = 60, 100
 FEW_EPISODES = 12
@@ -25,6 +26,8 @@ class EnvMeasurer(Measurer):
         self.simulator, self.timing, self.budget, self.keys = simulator, timing, budget, keys
         self.observed: list[Moments] = []
         self.remarks: list[str] = []
+        self.lengths = np.zeros(0, np.int64)  # of the last measurement's runs, as `observed`
+        self.last_costs: list[float] = []
         self.key_seen = np.zeros(len(keys), np.bool_)
 
     @property
@@ -34,7 +37,7 @@ class EnvMeasurer(Measurer):
 
     def _shaped(self, runs: Runs, samples: int) -> np.ndarray:
         """Points × samples, and with limits × outputs."""
-        self.observed = runs.moments
+        self.observed, self.lengths, self.last_costs = runs.moments, runs.steps, runs.last_costs
         if not self.keys:
             return runs.costs.reshape(-1, samples)
         self._require_keys(runs.values)
@@ -61,8 +64,9 @@ class EnvMeasurer(Measurer):
 class EpisodeMeasurer(EnvMeasurer):
     """A sample is one episode's total cost."""
 
-    saved = ("spent", "length", "longest", "cuts")
-    added: ClassVar = {"longest": 0, "cuts": 0}
+    saved = ("spent", "length", "longest", "cuts", "measured")
+    added: ClassVar = {"longest": 0, "cuts": 0, "measured": True}
+    measured = False
     unit = "episodes"
 
     def __init__(self, simulator: Simulator, timing: Timing, budget: int, keys: tuple[str, ...] = ()) -> None:
@@ -71,6 +75,7 @@ class EpisodeMeasurer(EnvMeasurer):
         self.length = float(min(timing.guess or 1, max(1, budget // FEW_EPISODES)))
         self.longest = 0 if timing.limit else timing.guess or 0  # of those that ended
         self.cuts = 0
+        self.collapse: list[str] = []
         simulator.check_steps = final_reserve(budget, timing.guess or 0)
 
     @property
@@ -90,9 +95,13 @@ class EpisodeMeasurer(EnvMeasurer):
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
         runs = self._episodes(points.repeat(samples, axis=0), seeds().ravel().tolist(), self.limit)
         if len(runs.steps) < len(points) * samples:
-            if self.cuts and not self.longest and self.cuts == len(runs.steps):
-                raise ValueError(f"the budget ran out in the first iteration; {cut_note(self.cuts, self.horizon)}")
+            if not (self.measured or self.timing.limit):
+                raise ValueError(
+                    f"a budget of {self.budget:,} does not pay for one iteration of this env's episodes: raise it, "
+                    "wrap the env in gymnasium.wrappers.TimeLimit, or pass episodic=False if it need never end"
+                )
             raise OutOfBudget
+        self.measured = True
         self.length = max(1.0, float(runs.steps.mean()))
         return self._shaped(runs, samples)
 
@@ -116,16 +125,21 @@ class EpisodeMeasurer(EnvMeasurer):
         left = self._left_for_final(budget)
         episodes = int(left / self.length)
         points = points[: max(1, episodes)]
-        shared = np.repeat(seeds[: episodes // len(points)], len(points)).tolist()
-        runs = self._episodes(np.tile(points, (len(shared) // len(points), 1)), shared, self.spent + left)
-        if not len(runs.steps):
+        seeds = seeds[: episodes // len(points)]
+        order = balanced_order(len(points), seeds)
+        shared = np.repeat(seeds, len(points)).tolist()
+        runs = self._episodes(points[order % len(points)], shared, self.spent + left)
+        if len(runs.steps) < len(points) and not (len(runs.steps) and order[0] == 0):
             return self._nothing()
         each = min(len(points), len(runs.steps))
-        whole = slice(len(runs.steps) // each * each)
-        return self._shaped(Runs(runs.values[whole], runs.steps[whole]), each).swapaxes(0, 1)
+        rows = order[: len(runs.steps) // each * each].argsort()
+        answers, most = rows[::each], self.timing.limit or self.longest
+        if collapsed(runs.costs[answers], runs.steps[answers], np.array(runs.last_costs)[answers], most):
+            self.collapse = [collapse_note(float(np.median(runs.steps[answers])), most)]
+        return self._shaped(Runs(runs.values[rows], runs.steps[rows]), each).swapaxes(0, 1)
 
     def notes(self) -> list[str]:
-        return [*super().notes(), *([cut_note(self.cuts, self.horizon)] if self.cuts else [])]
+        return [*super().notes(), *self.collapse, *([cut_note(self.cuts, self.horizon)] if self.cuts else [])]
 
 
 class ContinuingMeasurer(EnvMeasurer):
@@ -148,7 +162,11 @@ class ContinuingMeasurer(EnvMeasurer):
         points = points[: max(1, left // shortest)]
         each = left // len(points)
         runs = min(max(LEAST_PAIRS + 1, each // self.window), each // shortest, MOST_PAIRS)
-        return self._windows(points, np.tile(seeds[:runs], (len(points), 1)), each // runs) if runs else self._nothing()
+        if not runs:
+            return self._nothing()
+        order, shared = balanced_order(len(points), seeds[:runs]), np.repeat(seeds[:runs], len(points))
+        costs = self._windows(points[order % len(points)], shared[:, None], each // runs)[order.argsort()]
+        return costs.reshape(runs, len(points), *costs.shape[2:]).swapaxes(0, 1)
 
 
 class WindowMeasurer(ContinuingMeasurer):
@@ -182,7 +200,7 @@ class LiveMeasurer(ContinuingMeasurer):
     unit = "steps"
     copies = 0
     checkpointed = False
-    set_aside: Mapping[str, np.ndarray] | None = None
+    set_aside: Mapping[str, Any] | None = None
 
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
         costs = self.simulator.advance(points, samples, None if self.copies else seeds()[:, 0].tolist())
@@ -192,7 +210,7 @@ class LiveMeasurer(ContinuingMeasurer):
             self._require_keys(costs.reshape(-1, costs.shape[2]))
         return costs
 
-    def _live_state(self) -> Mapping[str, np.ndarray]:
+    def _live_state(self) -> Mapping[str, Any]:
         return self.set_aside or (self.simulator.get_state() if self.copies else {})
 
     def export_state(self, prefix: str) -> dict[str, Any]:

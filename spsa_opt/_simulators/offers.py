@@ -36,6 +36,7 @@ class Offers:
     baselines: Callable[[], Mapping[str, Act]]
     optima: Callable[[], Mapping[str, float]]
     behaviour: Callable[[np.ndarray, np.ndarray], tuple[str, np.ndarray, str, np.ndarray]] | None
+    option_features: Callable[[Observation], np.ndarray] | None
     measures: bool
     identity: Mapping[str, Any]  # `given_settings` and `fingerprint`, if it has them
     withheld: Mapping[str, str]
@@ -78,6 +79,9 @@ def find_offers(env: Env, from_id: bool) -> Offers:
         envs = vectorized(copies, None)
         return envs if isinstance(envs, RollsOutBatch) else None
 
+    features = getattr(core, "option_features", None)
+    if callable(features) and (changing := next(filter(wrappers.changes_spaces, wrappers.layers(env)), None)):
+        features, withheld["option_features"] = None, f"the wrapper {type(changing).__name__} changes what it describes"
     vectorizes = holds("vectorized", "step", "reset", "rollout")
     registered = not vectorizes and bool(policies) and holds("vector_entry_point")
     best, episodic, longest = (getattr(core, name, None) for name in ("best_policy", "episodic", "episode_step_limit"))
@@ -97,6 +101,7 @@ def find_offers(env: Env, from_id: bool) -> Offers:
         baselines=core.baselines if callable(getattr(core, "baselines", None)) else dict,
         optima=core.optima if holds("optima", "step", "reset") else dict,
         behaviour=core.behaviour if holds("behaviour") else None,
+        option_features=features if callable(features) else None,
         measures=callable(getattr(core, "measures", None)),
         identity={name: getattr(core, name) for name in ("given_settings", "fingerprint") if hasattr(core, name)},
         withheld=withheld,

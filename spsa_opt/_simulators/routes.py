@@ -7,13 +7,15 @@ from concurrent.futures import Executor
 import numpy as np
 from gymnasium import spaces
 
+from .._policies.acting import Together
 from .._policies.choice import Choice
-from .._policies.generic import GenericPolicy
+from .._policies.masks import takes_mask
+from .._policies.memory import has_memory
 from .._workers import process_pool
 from ..protocols import Act, Point
 from .batched import Batched, Lockstep
 from .offers import accepts
-from .player import Task, as_policy
+from .player import AsPolicy, Task
 from .serial import Serial
 from .simulator import Simulator
 from .spread import Spread
@@ -39,15 +41,10 @@ def for_policy(
         first = offers.batch(1)
         if first is not None and accepts(first.rollout, selector):
             return Batched(first, offers.batch, selector, episodic, workers)
-    together = (
-        offers.vector
-        and choice.kind == "generic"
-        and not (keys or measured or live or executor)
-        and _has_arrays(system)
-    )
-    if together and isinstance(choice.policy, GenericPolicy):
+    together = offers.vector and not (keys or measured or live or executor) and _has_arrays(system)
+    if together and choice.network is not None and not system.masked:
         vector = functools.partial(system.vector, time_limit=False)
-        return Lockstep(vector, choice.policy.network.bind_rows, episodic, watch)
+        return Lockstep(vector, functools.partial(Together, choice.network), episodic, watch)
     if selector is not None and not (offers.rolls_out and accepts(system.env.unwrapped.rollout, selector)):  # type: ignore[attr-defined]
         selector = None
     task = Task(
@@ -59,11 +56,13 @@ def for_policy(
 
 
 def for_controller(system: System, controller: Act, workers: int = 1, measured: bool = False) -> Simulator:
-    """Its runs ignore their θ. A controller with `act_on_batch` is stepped in lockstep where copies can live."""
+    """Its runs ignore their θ. A controller with `act_on_batch` is stepped in lockstep where copies can live,
+    unless it has memory or needs masks."""
     episodic, on_batch = system.timing.episodic, getattr(controller, "act_on_batch", None)
-    if on_batch is not None and system.why_no_copies is None:
+    alone = on_batch is None or has_memory(controller) or (takes_mask(controller) and system.masked)
+    if not alone and system.why_no_copies is None:
         return Lockstep(functools.partial(system.vector, time_limit=episodic), lambda _: on_batch, episodic)
-    task = Task(as_policy(controller, system.env.action_space), episodic, measured=measured)
+    task = Task(AsPolicy(controller, system.env.action_space), episodic, measured=measured)
     return Serial(system, task) if workers == 1 else Spread(system, task, process_pool(workers), workers)
 
 

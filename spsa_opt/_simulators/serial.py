@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from .._files import plain
+from .._policies.member import Bound
+from .._policies.memory import has_memory, reset
 from .independence import SHARED, Finding, interfere
-from .player import Played, Player, Task
+from .leaks import LEAK_NOTE, RANDOM_NOTE, draws_at_random
+from .player import AsPolicy, Played, Player, Task
+from .recollection import recorded, restore
 from .simulator import MAX_COSTS, Runs, Simulator
 from .system import System
 
-OBSERVATION = "last observation"
+OBSERVATION, MEMORY, MASK = "last observation", "policy memory", "last mask"
 
 
 def run_each(player: Player, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int) -> Runs:
@@ -22,7 +27,10 @@ def run_each(player: Player, thetas: np.ndarray, seeds: Sequence[int], steps: in
     for i, (theta, seed) in enumerate(zip(thetas, seeds, strict=True)):
         reports = np.zeros(len(task.keys))
         for begun in range(0, steps, piece):
-            played = player.play(theta, min(piece, steps - begun), None if begun else seed)
+            if steps <= piece:
+                played = player.run(theta, steps, seed)
+            else:
+                played = player.play(theta, min(piece, steps - begun), None if begun else seed)
             counted = slice(max(0, warmup - begun), None)
             runs.values[i, 0] += played.costs[counted].sum()
             runs.steps[i] += len(played.costs)
@@ -35,10 +43,13 @@ def run_each(player: Player, thetas: np.ndarray, seeds: Sequence[int], steps: in
                 reports += np.count_nonzero(~np.isnan(played.reported[counted]), axis=0)
         if task.keys:
             runs.values[i, 1:] /= np.where(reports, reports, np.nan)
+        if task.episodic:
+            runs.last_costs.append(float(played.costs[-1:].sum()))
         if task.measured:
             runs.measures.append(player.env.unwrapped.measures())  # type: ignore[attr-defined]
     if not task.episodic:
         runs.values[:, 0] /= steps - warmup
+    runs.leaks = player.leaks
     return runs
 
 
@@ -52,9 +63,21 @@ class Serial(Simulator):
         self.system, self.task, self.live_executor = system, task, live_executor
         self.restorable = system.offers.restorable
         self.players, self.copies = [Player(system.env, task)], 0
+        self.leak_note: str | None = None
 
     def run(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int = 0) -> Runs:
-        return run_each(self.players[0], thetas, seeds, steps, warmup)
+        return self._noted(run_each(self.players[0], thetas, seeds, steps, warmup))
+
+    def _noted(self, runs: Runs) -> Runs:
+        if runs.leaks and self.leak_note is None:
+            policy = self.players[0].policy
+            acting = policy.controller if isinstance(policy, AsPolicy) else policy
+            self.trustworthy = draws_at_random(acting.policy if isinstance(acting, Bound) else acting)
+            self.leak_note = RANDOM_NOTE if self.trustworthy else LEAK_NOTE
+        return runs
+
+    def notes(self) -> list[str]:
+        return [self.leak_note] if self.leak_note else []
 
     def why_not_side_by_side(self) -> str | None:
         """Tested on as many steps as the budget can spare, unless the env makes its own vector envs."""
@@ -70,7 +93,10 @@ class Serial(Simulator):
         return SHARED if found.shared else None
 
     def _grow(self, copies: int) -> None:
-        self.players += [Player(self.system.another(), self.task) for _ in range(copies - len(self.players))]
+        self.players += [self._another_player() for _ in range(copies - len(self.players))]
+
+    def _another_player(self) -> Player:
+        return Player(self.system.another(), self.task, beside=self.players[0])
 
     def advance(self, thetas: np.ndarray, steps: int, seeds: Sequence[int] | None) -> np.ndarray:
         if seeds is not None and len(thetas) > 1 and (reason := self.why_not_side_by_side()):
@@ -87,7 +113,7 @@ class Serial(Simulator):
             return np.array([np.column_stack([played.costs, played.reported]) for _, played in done])
         return np.array([played.costs for _, played in done])
 
-    def get_state(self) -> dict[str, np.ndarray]:
+    def get_state(self) -> dict[str, Any]:
         states = []
         for player in self.players[: self.copies]:
             env: Any = player.env.unwrapped
@@ -95,15 +121,28 @@ class Serial(Simulator):
                 {OBSERVATION: spaces.flatten(env.observation_space, player.obs)} if self.task.selector is None else {}
             )
             states.append({**env.get_state(), **seen})
-        return {name: np.stack([state[name] for state in states]) for name in states[0]}
+        arrays: dict[str, Any] = {name: np.stack([state[name] for state in states]) for name in states[0]}
+        if has_memory(self.players[0].policy):
+            arrays[MEMORY] = [recorded(player.policy) for player in self.players[: self.copies]]
+        if any(player.mask is not None for player in self.players[: self.copies]):
+            arrays[MASK] = [plain(player.mask) for player in self.players[: self.copies]]
+        return arrays
 
-    def set_state(self, state: Mapping[str, np.ndarray], copies: int) -> None:
+    def set_state(self, state: Mapping[str, Any], copies: int) -> None:
         self._grow(copies)
         self.copies = copies
         for i, player in enumerate(self.players[:copies]):
             env: Any = player.env.unwrapped
             env.reset(seed=0)
-            env.set_state({name: rows[i].copy() for name, rows in state.items() if name != OBSERVATION})
+            env.set_state(
+                {name: rows[i].copy() for name, rows in state.items() if name not in (OBSERVATION, MEMORY, MASK)}
+            )
+            reset(player.policy)
+            if MEMORY in state:
+                restore(player.policy, state[MEMORY][i])
+            if MASK in state:
+                mask = state[MASK][i]
+                player.mask = np.array(mask) if isinstance(mask, list) and np.isscalar(mask[0]) else mask
             if self.task.selector is None:
                 player.obs = spaces.unflatten(env.observation_space, state[OBSERVATION][i])
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class Runs:
     steps: np.ndarray
     moments: list[Moments] = field(default_factory=list)  # one a run, if watched
     measures: list[Mapping[str, object]] = field(default_factory=list)
+    last_costs: list[float] = field(default_factory=list)  # of each episode's last step
+    leaks: bool = False  # whether the policy was seen to carry state from run to run
 
     @property
     def costs(self) -> np.ndarray:
@@ -28,13 +31,16 @@ class Runs:
         if len(parts) == 1:
             return parts[0]
         values, steps = np.concatenate([p.values for p in parts]), np.concatenate([p.steps for p in parts])
-        return cls(values, steps, [m for p in parts for m in p.moments], [m for p in parts for m in p.measures])
+        moments, measures = [m for p in parts for m in p.moments], [m for p in parts for m in p.measures]
+        last_costs = [cost for p in parts for cost in p.last_costs]
+        return cls(values, steps, moments, measures, last_costs, any(p.leaks for p in parts))
 
 
 class Simulator:
     restorable = False  # whether `get_state` and `set_state` work
     overhead = 0  # steps spent on checking copies, and not yet counted
     check_steps = 0  # the most that may be
+    trustworthy = True  # false once its costs are known to depend on the runs before
 
     def run(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int = 0) -> Runs:
         """From a reset, for each θ and seed: an episode's total cost, or the mean cost after the warm-up."""
@@ -47,11 +53,11 @@ class Simulator:
         """
         raise NotImplementedError
 
-    def get_state(self) -> dict[str, np.ndarray]:
+    def get_state(self) -> dict[str, Any]:
         """Of the live simulations, a row each."""
         raise NotImplementedError
 
-    def set_state(self, state: Mapping[str, np.ndarray], copies: int) -> None:
+    def set_state(self, state: Mapping[str, Any], copies: int) -> None:
         raise NotImplementedError
 
     def notes(self) -> list[str]:

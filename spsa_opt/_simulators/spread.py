@@ -5,8 +5,8 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Spread(Serial):
         if self.obstacle or len(thetas) == 1:
             return super().run(thetas, seeds, steps, warmup)
         try:
-            return self._spread(thetas, seeds, steps, warmup)
+            return self._noted(self._spread(thetas, seeds, steps, warmup))
         except ModuleNotFoundError as error:  # a module loaded from a path, which a worker cannot import
             if self.in_threads or error.name not in sys.modules or error.name in self.sent_whole:
                 raise
@@ -59,27 +59,42 @@ class Spread(Serial):
             size = max(1, min(-(-len(thetas) // self.workers), int(TASK_SECONDS / (self.run_seconds or 1))))
         parts = [(thetas[i : i + size], seeds[i : i + size], steps, warmup) for i in range(0, len(thetas), size)]
         job = self._run_in_thread if self.in_threads else functools.partial(_run_in_process, self.parcel)
-        began, futures = time.perf_counter(), [self.executor.submit(functools.partial(job, *part)) for part in parts]
-        try:
-            runs = Runs.joined([future.result() for future in futures])
-        finally:
-            for future in futures:
-                future.cancel()
+        began = time.perf_counter()
+        runs = Runs.joined(self._results([functools.partial(job, *part) for part in parts]))
         self.run_seconds = (time.perf_counter() - began) * (self.workers or 1) / len(thetas)
         return runs
+
+    def _results(self, jobs: list[Callable[[], Runs]]) -> list[Runs]:
+        """A pool of our own is killed after an error. That fails if it holds waiting or cancelled tasks, so it gets
+        only as many as its queue takes."""
+        futures: list[Future[Runs]] = []
+        running: set[Future[Runs]] = set()
+        try:
+            for job in jobs:
+                if self.workers and len(running) >= 2 * self.workers:
+                    done, running = wait(running, return_when=FIRST_COMPLETED)
+                    for future in done:
+                        future.result()
+                futures.append(self.executor.submit(job))
+                running.add(futures[-1])
+            return [future.result() for future in futures]
+        finally:
+            for future in () if self.workers else futures:
+                future.cancel()
 
     def _run_in_thread(self, thetas: np.ndarray, seeds: Sequence[int], steps: int, warmup: int) -> Runs:
         thread = threading.get_ident()
         if thread not in self.threads:
-            self.threads[thread] = Player(self.system.another(), self.task)
+            self.threads[thread] = self._another_player()
         return run_each(self.threads[thread], thetas, seeds, steps, warmup)
 
     def notes(self) -> list[str]:
-        return [f"the threads were not used, since {self.obstacle}: pass workers="] if self.obstacle else []
+        unused = [f"the threads were not used, since {self.obstacle}: pass workers="] if self.obstacle else []
+        return [*unused, *super().notes()]
 
     def close(self) -> None:
         if self.workers:
-            self.executor.shutdown(wait=False, kill_workers=True)  # type: ignore[call-arg]
+            self.executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
         for player in self.threads.values():
             player.env.close()
         super().close()

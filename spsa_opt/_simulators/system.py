@@ -6,11 +6,13 @@ import itertools
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from .._policies.choice import Choice, choose, policy_name
-from .._policies.controller import Normalization
-from ..protocols import Env, EnvLike, Policy, Settings
+from .._policies.member import Normalization
+from .._policies.options import Options
+from ..protocols import Env, EnvLike, Mask, Observation, Policy, Settings
 from . import wrappers
 from .copying import CannotCopy
 from .independence import SHARED, interfere
+from .masks import mask_reader
 from .offers import Vector, find_offers
 from .source import Source
 from .timing import MOST_PILOT, classify, random_steps
@@ -41,13 +43,30 @@ class System:
         if normalization and self.normalization:
             self.normalization = normalization
         self.env = wrappers.with_normalization(given, self.normalization)
+        if not self.offers.policies:
+            _ = self._first  # a changed setting may reach the spaces only at the next reset
         self.timing, spent = classify(self.env, self.offers, episodic, pilot_steps)
         self.pilot_spent += spent
 
     @functools.cached_property
+    def _first(self) -> tuple[Observation, Mask | None]:
+        """An observation, and its mask."""
+        obs, info = self.env.reset(seed=0)
+        return obs, mask_reader(self.env)(obs, info)
+
+    @property
+    def masked(self) -> bool:
+        return self._first[1] is not None
+
+    @functools.cached_property
+    def options(self) -> Options | None:
+        features = self.offers.option_features
+        return None if features is None else Options.found(features, self.env.action_space, self._first[0])
+
+    @functools.cached_property
     def choice(self) -> Choice:
         """Built when first wanted, since an env that no generic policy fits can still have its controllers scored."""
-        return choose(self.asked_policy, self.env, self.offers.policies, self.offers.best_policy)
+        return choose(self.asked_policy, self.env, self.offers.policies, self.offers.best_policy, lambda: self.options)
 
     @property
     def name(self) -> str:
@@ -60,7 +79,10 @@ class System:
         return self.timing.notes() + [drifting] * wrappers.scales_rewards(self.env)
 
     def another(self) -> Env:
-        return wrappers.with_normalization(self.source.another(), self.normalization)
+        env = wrappers.with_normalization(self.source.another(), self.normalization)
+        if (env.observation_space, env.action_space) != (self.env.observation_space, self.env.action_space):
+            env.reset(seed=0)  # as the first instance was
+        return env
 
     @property
     def steps_to_test(self) -> int:

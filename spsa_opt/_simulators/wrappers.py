@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.wrappers import NormalizeObservation, NormalizeReward, OrderEnforcing, PassiveEnvChecker, TimeLimit
 
-from .._policies.controller import Normalization
+from .._policies.member import Normalization
 from ..protocols import Env
 
 Wrapper = gym.Wrapper[Any, Any, Any, Any]
@@ -80,6 +80,13 @@ def outside_normalization(env: Env) -> list[str]:
         w for w in outer if isinstance(w, gym.ObservationWrapper) or w.observation_space != w.env.observation_space
     )
     return [type(wrapper).__name__ for wrapper in changing] if _normalizers(env) else []
+
+
+def changes_spaces(wrapper: Wrapper) -> bool:
+    """Whether its observations or actions may mean something other than those inside it."""
+    inside = wrapper.env
+    differ = wrapper.observation_space != inside.observation_space or wrapper.action_space != inside.action_space
+    return differ or isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper)
 
 
 def scales_rewards(env: Env) -> bool:

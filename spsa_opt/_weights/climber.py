@@ -34,13 +34,15 @@ class Climber(Stateful):
     )
 
     def __init__(self, network: Network, start: np.ndarray, deep: bool) -> None:
-        self.network, self.rows = network, network.shape[0] if deep else network.outputs
-        self.size, self.widths = self.rows * network.shape[1], list(DEEP_WIDTHS if deep else LINEAR_WIDTHS)
+        self.network, self.places = network, network.places(deep, network.memory and not network.hidden)
+        self.rows, self.inputs = len(self.places), self.places.shape[1] - 1
+        self.size, self.widths = self.places.size, list(DEEP_WIDTHS if deep else LINEAR_WIDTHS)
         self.widest = WIDEST_DEEP if deep else WIDEST_LINEAR
+        self.widest *= 1e12 if network.decoder.open_ended else 1
         self.start, self.z, self.average = start.copy(), np.zeros(self.size), start.copy()
         self.width, self.age, self.tries, self.level = self.widths[0], 0, 0, math.nan
-        self.moments = Moments(network.inputs)
-        self.recent = np.zeros((RECENT, 2, network.inputs))  # the means and deviations that the latest best probes saw
+        self.moments = Moments(self.inputs)
+        self.recent = np.zeros((RECENT, 2, self.inputs))  # the means and deviations that the latest best probes saw
         self.recent[:, 1] = np.inf
         self.spreads: list[float] = []
         self.directions = np.zeros((0, self.size))
@@ -59,10 +61,10 @@ class Climber(Stateful):
     def raw(self, whitened: np.ndarray) -> np.ndarray:
         """Rows of weights on whitened observations, as changes to θ."""
         network, mean, deviation = self.network, self.moments.mean, np.sqrt(self.moments.variance)
-        changes = np.zeros((len(whitened), *network.shape))
+        changes = np.zeros((len(whitened), network.size))
         own = whitened.reshape(len(whitened), self.rows, -1)
         weights = own[..., :-1] / _divisor(mean, deviation)
-        changes[:, : self.rows, :-1], changes[:, : self.rows, -1] = weights, own[..., -1] - weights @ mean
+        changes[:, self.places[:, :-1]], changes[:, self.places[:, -1]] = weights, own[..., -1] - weights @ mean
         return (changes / network.gains).reshape(len(whitened), -1)
 
     def place_hidden_units(self, rng: np.random.Generator) -> None:
@@ -71,11 +73,11 @@ class Climber(Stateful):
         units = slice(network.outputs, network.outputs + network.hidden)
         whitened[units, :-1] = _orthogonal(rng, network.hidden, network.inputs) / math.sqrt(network.inputs)
         whitened[units, -1] = 0.3 * rng.normal(size=network.hidden)
-        self.start.reshape(network.shape)[units], self.z = 0, SHARPNESS * whitened.ravel()
+        self.start[self.places[units]], self.z = 0, SHARPNESS * whitened.ravel()
 
     def propose(self, rng: np.random.Generator, pairs: int) -> np.ndarray:
         """Pairs on either side of θ, then θ."""
-        self.directions = _orthogonal(rng, pairs, self.size) * self.width / math.sqrt(self.network.shape[1])
+        self.directions = _orthogonal(rng, pairs, self.size) * self.width / math.sqrt(self.inputs + 1)
         return self.start + self.raw(self.z + np.concatenate([self.directions, -self.directions, 0 * self.z[None]]))
 
     def learn(self, costs: np.ndarray, seen: Sequence[Moments], progress: float) -> None:

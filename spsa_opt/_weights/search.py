@@ -96,8 +96,8 @@ class WeightSearch(Search):
 
     def _offsets_alone(self, rng: np.random.Generator) -> np.ndarray:
         """Until observations have been seen, no weight has a scale."""
-        offsets = np.zeros((3, *self.network.shape))
-        offsets[:2, : self.network.outputs, -1] = np.outer([0.5, -0.5], rng.normal(size=self.network.outputs))
+        offsets = np.zeros((3, self.network.size))
+        offsets[:2, self.network.places()[:, -1]] = np.outer([0.5, -0.5], rng.normal(size=self.network.outputs))
         return self.start + (offsets / self.network.gains).reshape(3, -1)
 
     def _schedule(self, progress: float, budget: int, left: int) -> None:
@@ -145,7 +145,7 @@ class WeightSearch(Search):
 
     def _look(self, costs: np.ndarray) -> None:
         """`costs` are the start's."""
-        seen = self.watcher.observed
+        seen = [each.first(self.linear.inputs) for each in self.watcher.observed]
         self.linear.moments, self.deep.moments = Moments.pooled(seen), Moments.pooled(seen)
         self.level, self.stage = float(costs.mean()), CLIMB
         if self.episodic and self.level < 0:
@@ -159,6 +159,7 @@ class WeightSearch(Search):
             self.kept, self.kept_costs = kept[best], kept_costs[best]
         upkeep = self.upkeep if progress < UPKEEP_UNTIL else 0.0
         seen = [Moments.pooled(self.watcher.observed[i * samples : (i + 1) * samples]) for i in range(len(costs))]
+        seen = [each.first(climber.inputs) for each in seen]
         charges = upkeep * np.array([each.count for each in seen]) / samples
         climber.learn(np.minimum(costs + charges, np.maximum(costs, LEAST_KEPT * costs)), seen, progress)
         climber.level = float(costs[-1])

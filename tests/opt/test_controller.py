@@ -12,6 +12,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 
 from spsa_opt import LinearPolicy, evaluate, load_controller, tune
 
+VAST = {"type": "Box", "shape": [10**7], "dtype": "float64", "low": 0, "high": 1}
 CASES = [
     ("CartPole-v1", "linear"),
     ("Pendulum-v1", "mlp"),
@@ -107,6 +108,10 @@ def test_a_result_pickles_whatever_its_policy():
         ('"b0": ', '"b0": NaN, "b1": ', "b0 must be a finite number"),
         ('"hidden": 0', '"hidden": 1e9', "hidden"),
         ('"shape": [4]', '"shape": [100000, 100000]', "entries"),
+        ('"normalization": []', '"normalization": [{"mean": [0, 0, 0, null], "deviation": [1, 1, 1, 1]}]', "finite"),
+        ('"normalization": []', '"normalization": [{"mean": [0, 0, 0, 0], "deviation": [1, 1, 1, 0]}]', "positive"),
+        ('"normalization": []', '"normalization": [{"mean": [0], "deviation": [1]}]', "shape"),
+        ('"type": "Discrete"', f'"type": "Tuple", "parts": {json.dumps([VAST] * 60)}', "entries"),
         ('"action_space"', '"actions"', "damaged"),
         ("{", "", "damaged"),
     ],
@@ -157,11 +162,21 @@ def test_nested_spaces_in_odd_units_are_learned_and_saved(tmp_path):
     env = gym.wrappers.TimeLimit(Matching(), 10)
     tune(env, budget=15_000, seed=0).controller.save(tmp_path / "c.json")
     assert evaluate(env, load_controller(tmp_path / "c.json", env), seed=0).mean < 1  # from 45
+    env = gym.wrappers.FilterObservation(env, ["kelvin"])  # stable-baselines3 takes no nested observation
+    assert evaluate_policy(tune(env, budget=1000, seed=0).controller, env, 1, warn=False)[0] > -60
 
 
 def test_an_observation_of_the_wrong_size_is_refused(saved):
     with pytest.raises(ValueError, match="must have 4 numbers, got 2"):
         saved["linear"][1].controller([0.1, 0.2])
+
+
+@pytest.mark.parametrize("policy", [policy for _, policy in CASES])
+def test_a_nan_in_the_observation_is_refused(saved, policy):
+    obs = gym.make(saved[policy][0]).reset(seed=0)[0]
+    obs[0] = np.nan
+    with pytest.raises(ValueError, match="the observation holds NaN"):
+        load_controller(saved[policy][2])(obs)
 
 
 def test_sorting_a_files_keys_changes_nothing(tmp_path):

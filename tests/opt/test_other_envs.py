@@ -1,7 +1,10 @@
 """Envs as other people write them."""
 
 import copy
+import csv
+import multiprocessing
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
@@ -298,3 +301,63 @@ def test_windows_too_short_for_the_warm_up_are_said():
     env = Dial(np.inf)
     env.episodic, env.warmup = False, 40
     assert ["barely outlast" in tune(env, budget=budget, **KNOB).message for budget in (3000, 12_000)] == [True, False]
+
+
+class Motor(Dial):
+    """Every step costs, and a strong action trips it for a fixed price. Holding it at 0.6 costs 2 in 50 steps."""
+
+    def __init__(self):
+        super().__init__(np.inf, 0.04, 0.6)
+
+    def step(self, action):
+        obs, reward, *rest = super().step(action)
+        return (obs, -1.0, True, False, {}) if action[0] > 0.8 else (obs, reward, *rest)
+
+
+def test_episodes_that_collapse_are_said():
+    assert "episodes collapse" in tune(TimeLimit(Motor(), 50), budget=2000, **KNOB | {"x0": [0.75]}).message
+    assert "collapse" not in tune(TimeLimit(Motor(), 50), budget=2000, **KNOB | {"bounds": [(0, 0.7)]}).message
+
+
+def test_an_env_that_ends_only_in_a_fault_is_continuing():
+    result = tune(Motor(), budget=10_000, **KNOB)
+    assert result.x == pytest.approx([0.6], abs=0.02) and "episodic=False" in result.message
+    assert "episodic=False" in str(spsa_opt.check_env(Motor()))
+
+
+def test_spaces_that_change_at_the_next_reset(tmp_path):
+    class Configured(Dial):
+        action_space = gym.spaces.Discrete(5)
+
+        def reset(self, **keywords):
+            self.action_space = UNIT
+            return super().reset(**keywords)
+
+    tune(Configured(), budget=2000, seed=0).controller.save(tmp_path / "c.json")
+    controller = spsa_opt.load_controller(tmp_path / "c.json", Configured())
+    assert evaluate(Configured(), controller, runs=2).mean < 1e-3
+
+
+def test_an_error_in_a_worker_leaves_no_process():
+    class Broken(Dial):
+        def step(self, action):
+            time.sleep(0.01)
+            raise RuntimeError("the rig is down")
+
+    before = set(multiprocessing.active_children())
+    with pytest.raises(RuntimeError, match="the rig is down"):
+        evaluate(TimeLimit(Broken(), 5), best, runs=200, workers=2)
+    assert set(multiprocessing.active_children()) <= before
+
+
+def test_the_command_takes_a_dict_of_arrays(tmp_path):
+    (tmp_path / "my_env.py").write_text(
+        "import gymnasium as gym, numpy as np\nfrom gymnasium.envs.classic_control import CartPoleEnv\n"
+        "def push(theta, obs): return int(theta['w'] @ obs > theta['k'])\n"
+        "push.initial = {'w': np.zeros(4), 'k': 0.0}\nclass Mine(CartPoleEnv): policy = staticmethod(push)\n"
+        "gym.register('MyEnv-v0', 'my_env:Mine', max_episode_steps=20)"
+    )
+    assert "w[3] = " in run(*SPSA, "tune", "my_env:MyEnv-v0", "--budget=2000", "--out=out", cwd=tmp_path).stdout
+    header, first, *_ = csv.reader((tmp_path / "out" / "history.csv").read_text().splitlines())
+    assert header[3:] == ["w[0]", "w[1]", "w[2]", "w[3]", "k"] and len(first) == 8
+    assert "untuned" in run(*SPSA, "evaluate", "out", "my_env:MyEnv-v0", "--untuned", cwd=tmp_path).stdout
