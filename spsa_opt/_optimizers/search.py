@@ -41,3 +41,14 @@ class Search(Stateful):
     def learn(self, costs: np.ndarray) -> bool:
         """Take costs (points × samples, NaN where one failed). Returns whether an iteration ended."""
         raise NotImplementedError
+
+    def set_aside(self) -> np.ndarray | None:
+        """Let `propose` be called again before the last request's costs are in.
+
+        Returns that request's points, for `learn_late`; or None, if the search must have the costs first.
+        """
+        return None
+
+    def learn_late(self, points: np.ndarray, costs: np.ndarray) -> bool:
+        """`learn` for a request that was set aside. Called in any order, and only while no other request is open."""
+        raise NotImplementedError

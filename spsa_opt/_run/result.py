@@ -72,7 +72,8 @@ class Result(OptimizeResult):
     x is than the start, on shared fresh seeds. `history` holds arrays `nfev`, `seconds`, `fun`, `x` (flat rows) and
     `stage` (which part of `auto` ran), for at most 513 iterations: evenly spaced, and closer at the start. With
     limits, `limits` has each output's `mean`, `interval` and whether it `held`, and `feasible` says whether all did.
-    A result of `tune` also has a `controller`.
+    `failure_rate` is the share of the last calls at x that failed, or NaN if there were none. A result of `tune` also
+    has a `controller`.
     """
 
     def __repr__(self) -> str:

@@ -16,7 +16,7 @@ log = logging.getLogger("spsa_opt")
 
 
 class Course(Stateful, Generic[R]):
-    """It begins with the first of `stages`. Its state is the present stage's name, that stage's state and the record."""
+    """It begins with the first of `stages`. Its state is the record, and the present stage's name and state."""
 
     saved = ("record", "name", "stage")
 

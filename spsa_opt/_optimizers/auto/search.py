@@ -1,0 +1,5 @@
+"""`auto` as a search."""
+
+from .guard import Auto
+
+__all__ = ["Auto"]
