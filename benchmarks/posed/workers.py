@@ -1,8 +1,8 @@
 """How busy `spsa minimize` keeps its workers when run times differ tenfold, and what each mode finds.
 
-    python benchmarks/posed/workers.py [--workers 4 8] [--budget 200] [--seeds 5]
+    python benchmarks/posed/workers.py [--workers 4 8] [--budget 200] [--seeds 3]
 
-The program is a noisy bowl in four parameters that sleeps for 0.1 to 1 s, evenly on a log scale. It notes when each
+The program is a noisy bowl in four parameters that sleeps for 0.3 to 3 s, evenly on a log scale. It notes when each
 call starts and ends, so the time that it takes to start one counts as idle.
 """
 
@@ -22,7 +22,7 @@ began=$(date +%s.%N)
 set -- $(echo "$@" $$ | awk 'function uniform(seed) {{ return (sin(seed) + 1) * 43758.5453 % 1 }} {{
     split("{" ".join(map(str, BEST))}", best)
     for (i = 1; i <= 4; i++) cost += ($i - best[i]) ^ 2 + 0.1 * (uniform($5 + i) - 0.5) * sin(9 * $i)
-    print cost, 0.1 * 10 ^ uniform($6)
+    print cost, 0.3 * 10 ^ uniform($6)
 }}') "$*"
 sleep "$2"
 echo "$began $(date +%s.%N) $3" >> .times
@@ -52,13 +52,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, nargs="+", default=[4, 8])
     parser.add_argument("--budget", type=int, default=200)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     given = parser.parse_args()
     print("| workers | mode | busy | seconds | repeated calls | regret |\n" + "| --- " * 6 + "|")
     for workers in given.workers:
         for mode, flags in (("repeatable", []), ("asynchronous", ["--asynchronous"])):
             runs = [[*flags, f"--budget={given.budget}", f"--seed={seed}"] for seed in range(given.seeds)]
-            with ThreadPoolExecutor(2) as pool:  # the runs mostly sleep
+            with ThreadPoolExecutor(3) as pool:  # the runs mostly sleep
                 found = np.array(list(pool.map(measure, runs, [workers] * len(runs))))
             (busy, seconds, repeats, _), regret = found.mean(axis=0), np.exp(np.log(found[:, 3]).mean())
             print(f"| {workers} | {mode} | {busy:.0%} | {seconds:.0f} | {repeats:.0%} | {regret:.1e} |", flush=True)

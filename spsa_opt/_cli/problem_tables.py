@@ -39,7 +39,7 @@ def table(given: object, what: str, known: Collection[str] | None = None) -> dic
     return tidy
 
 
-def unquoted(value: object) -> object:
+def unquoted(value: object) -> Any:
     if isinstance(value, str):
         for kind in (int, float):
             with contextlib.suppress(ValueError):

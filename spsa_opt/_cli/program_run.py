@@ -23,7 +23,7 @@ from .calls import Calls
 from .problem_file import Problem
 from .shared import progress_bar
 
-CHECKPOINT, WARNINGS = "checkpoint.npz", "warnings.txt"
+CHECKPOINT, WARNINGS = "checkpoint.npz", ".warnings"
 OWN_FOLDERS = "list the program's inputs under files or templates, so that each call has a folder of its own"
 
 
@@ -37,6 +37,7 @@ class ProgramRun:
         self.log = log = CallLog(out, problem.box.names, reading.names)
         self.folders = None if problem.program.workspace is None else CallFolders(out)
         self.calls = Calls(problem.program, reading, log, self.folders)
+        self.watch: ClashWatch | None = None
         self.stored = stored = self._stored()
         self.earlier: dict[str, Any] = stored.get("run", {})
         self.spent: int = stored.get("measurer.spent", 0)
@@ -72,6 +73,8 @@ class ProgramRun:
 
     def finish(self, result: Result) -> None:
         self.program.stop.set()
+        if self.watch is not None:
+            self.watch.close()
         result.message = "; ".join([result.message, *sorted(self.warned)])
         result.params = self.program.rounded(result.params)
         if self.folders is not None and result.status != INTERRUPTED:
@@ -120,13 +123,13 @@ def _guard_the_shared_folder(run: ProgramRun, stack: contextlib.ExitStack) -> No
         name = path.relative_to(program.home) if path.is_relative_to(program.home) else path
         run.warn(
             f"calls that run at once write to one file, {name}; if they also read it, costs belong to the wrong "
-            f"points: {OWN_FOLDERS}, or set workers = 1"
+            f"points: {OWN_FOLDERS}, or set workers = 1, and start again with another --out"
         )
 
     named = [Path(word) for word in program.command[1:] if os.path.isabs(word) and not os.path.isdir(word)]
-    watch = ClashWatch([program.home, *named], found)
-    stack.callback(watch.close)
-    run.calls.around = watch.call
+    run.watch = ClashWatch([program.home, *named], found)
+    stack.callback(run.watch.close)
+    run.calls.around = run.watch.call
 
 
 @contextlib.contextmanager

@@ -45,12 +45,14 @@ class ClashWatch:
                 self.running.remove(call)
 
     def close(self) -> None:
+        """Takes a last look."""
         self.closed.set()
         self.thread.join()
 
     def _watch(self) -> None:
-        began, took = time.monotonic(), 0.0
-        while not self.closed.wait(max(LEAST_PAUSE, 20 * took, (time.monotonic() - began) / 500)):
+        began, took, closed = time.monotonic(), 0.0, False
+        while not closed:
+            closed = self.closed.wait(max(LEAST_PAUSE, 20 * took, (time.monotonic() - began) / 500))
             before = time.thread_time()
             if (path := self._look()) is not None:
                 self.found(path)

@@ -14,12 +14,14 @@ NUMBER = (
 )
 # Not the 2 of x2, but a negative number that fills its field and so touches the one before.
 STANDALONE = rf"(?:(?<![\w.])(?<!\w\.)|(?:(?<=[ed][-+]\d\d)|(?<=\d{{3}}))(?=-\d*\.\d)){NUMBER}"
-# Fortran fills a field with stars when its number does not fit. A longer run of them is a ruled line.
-STARS = r"(?<!\*)\*{4,25}(?!\*)|(?<=[=:])\*{3}(?!\*)|(?<=[=:] )\*{3}(?!\*)"
+# Fortran fills a field with stars when its number does not fit. Unless a label comes first, a long run is a ruled line.
+STARS = r"(?<!\*)\*{4,25}(?!\*)|(?:(?<=[=:])|(?<=[=:] )|(?<=[=:]  ))\*{3,}"
 NUMBERS, NUMBERS_AND_STARS = (re.compile(each, re.IGNORECASE) for each in (STANDALONE, f"{STANDALONE}|{STARS}"))
 VALUE = re.compile(rf"{NUMBER}|\*+(?![\w*])", re.IGNORECASE)
 BANNER = re.compile(r"(?m)^[ \t]*(\*+)(?= *[^\W\d])(?:([^*\n]*)\*+[ \t]*$)?")  # ***** done *****
 UNIT = r"(?:[ \t]*(?:\([^()\n]{0,30}\)|\[[^][\n]{0,30}\]))?"
+# A value may have the next line to itself, and may be wrapped, as in "1.5", $1.5 or np.float64(1.5).
+GAP = r"[ \t]*(?:\n[ \t]*(?=\S+[ \t]*$))?(?:(?:np\.float\d\d|tensor|array)\()?[\"'\[$€£]?"
 COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 LABELLED_BYTES = 16 * 2**20
 SHOWN = 60  # characters on each side of a number
@@ -118,7 +120,8 @@ def all_numbers(text: str) -> list[float]:
 
 
 def _plain(text: str) -> str:
-    return COLOUR.sub("", text).replace("−", "-").replace("\r\n", "\n").replace("\r", "\n")
+    text = COLOUR.sub("", text).replace("−", "-").replace("\N{NO-BREAK SPACE}", " ")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _without_banners(text: str) -> str:
@@ -132,17 +135,20 @@ def _without_banners(text: str) -> str:
 
 
 def _label(name: str) -> str:
-    """As in `a = `, `"a": `, `a (m/s) ..... `, `<a>`, `a,` and `a `. Group 1 is a sign that promises a value."""
+    """The name and what parts it from its value. Group 1 is a sign that promises a value."""
     words = r"[ \t]+".join(map(re.escape, name.split()))
-    sign = r"(?:[ \t]*(?:\.{2,}[ \t]*)?(=>?|:)|[ \t]*(?:\.{2,}|[>,;|])|[ \t]+is[ \t]|[ \t])"
-    return rf"(?<![\w./-]){words}(?![\w-])[\"']?{UNIT}{sign}"
+    forms = (
+        rf"(?m:^)[ \t|]*\"?{words}\"?{UNIT}[ \t]*[,;|]",  # a row of a table
+        rf"<{words}>",
+        rf"(?<![\w./-]){words}[\"']?{UNIT}(?:[ \t]*(?:\.\.+[ \t]*)?(=>?|:)|[ \t]*\.\.+|[ \t]+is[ \t]|[ \t])",
+    )
+    return f"(?:{'|'.join(forms)})"
 
 
 def _labelled(text: str, name: str) -> Span:
     """The last value of that name. If it is no number, the call has failed: an earlier one must not stand in for it."""
     for flags in (re.NOFLAG, re.IGNORECASE):
-        gap = r"[ \t]*(?:\n[ \t]*(?=\S+[ \t]*$))?[\"'\[]?"  # a value may have the next line to itself
-        for match in reversed(list(re.finditer(_label(name) + gap, text, flags | re.MULTILINE))):
+        for match in reversed(list(re.finditer(_label(name) + GAP, text, flags | re.MULTILINE))):
             if value := VALUE.match(text, match.end()):
                 return Span(*value.span())
             if match[1]:

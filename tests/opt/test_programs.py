@@ -85,6 +85,14 @@ def test_the_example(tmp_path, capsys):
     assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_example_with_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(Result, "plot", lambda *_: None)
+    minimize_command(ROOT / "examples" / "files" / "problem.toml", tmp_path, budget=80)
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert result["fun"] < 0.6 and result["improvement"]["mean"] > 0
+    assert f"gain      {result['params']['gain']}\n" in (tmp_path / "answer" / "heater.in").read_text()
+
+
 def test_every_call_is_logged_and_none_is_made_twice(solve, tmp_path):
     first = solve(workers=2)
     assert first["params"] == {"n": 7} and first["success"] and first["improvement"]["mean"] == 121
@@ -101,7 +109,7 @@ def test_every_call_is_logged_and_none_is_made_twice(solve, tmp_path):
 def test_crashes_hangs_and_silence_are_failed_runs(solve, tmp_path):
     script = f"""{BOWL}
 case $(wc -l < made | tr -d ' ') in 3) echo oops >&2; exit 3;; 5) sleep 60;; 9) kill -s SEGV $$;; 12) echo nan;; esac"""
-    result = solve(script, timeout=2)
+    result = solve(script, timeout=1)
     failed = {int(row["call"]): row for row in logged(tmp_path) if row["status"] != "ok"}
     assert result["params"] == {"n": 7} and result["skipped"] == 4 and list(failed) == [3, 5, 9, 12]
     assert [row["status"][:9] for row in failed.values()] == ["exit stat", "timed out", "killed by", "printed N"]
