@@ -18,7 +18,7 @@ METHODS = (
 )
 ENV = "A Gymnasium id, such as spsa/ABR-v0 or my_env:MyEnv-v0, or an experiment file (.toml)."
 OUT = "The folder for the report, results and models. Runs already there are kept, and new ones are added."
-SEEDS = "Training runs of each method. By default 5, which is about the fewest that can show a winner."
+SEEDS = "Training runs of each method. By default 5 or 6, the fewest that can show a winner."
 SNAPSHOTS = "Times that each run is scored as it trains, spaced evenly on a log axis. By default 10."
 EVAL_RUNS = "Episodes, or stretches of a continuing env, in one score. By default 32."
 

@@ -40,7 +40,7 @@ def compare(
 ) -> Comparison:
     """Give each method the same budget of env steps, and score them all on the same unseen runs.
 
-    >>> found = compare("spsa/ABR-v0", ["auto", "open-loop"], budget=50_000, seeds=5, workers=1)
+    >>> found = compare("spsa/ABR-v0", ["auto", "open-loop"], budget=50_000, workers=1)
     >>> (system,) = found.systems
     >>> system["verdict"]  # doctest: +ELLIPSIS
     'SPSA (auto) beats open-loop: ...'
@@ -51,7 +51,8 @@ def compare(
             all of those, and "untuned". "auto:feedback" is the method auto on the policy "feedback". An entry may be a
             dict with a `name`, a `label`, a lower `budget`, fewer `seeds` and the method's options. The default is
             auto, PPO, untuned and baselines.
-        seeds: a number of training seeds (default 5), or the seeds themselves.
+        seeds: a number of training seeds, or the seeds themselves. The default is 5, or 6 where the verdict may set a
+            learner against a contender that does not learn.
         out: the folder for results, models and the report. Runs already finished there are not repeated, and
             further methods, seeds or systems are added to them.
         snapshots, eval_runs, eval_steps, eval_seed: how policies are scored; by default 10 times, each on 32 runs,
@@ -87,7 +88,8 @@ def compare(
         manifest = new_manifest(experiment) if folder is None else folder.claim(experiment)
         records = {} if folder is None else folder.finished(manifest)
         # The slow runs go first, so that no worker is left alone with one at the end.
-        jobs = sorted(experiment.jobs(manifest["wide_seeds"]), key=lambda job: job.contender.kind != "rl")
+        jobs = experiment.jobs(manifest["wide_seeds"], records.values())
+        jobs.sort(key=lambda job: job.contender.kind != "rl")
         missing = [job for job in jobs if run_key(manifest, *job.names) not in records]
         show, before = progress or (lambda *_: None), len(jobs) - len(missing)
         show(before, len(jobs))

@@ -1,5 +1,7 @@
 """The outcome of an experiment: tables and verdicts, worked out from its runs."""
 
+import collections
+import dataclasses
 import math
 import textwrap
 from dataclasses import dataclass
@@ -7,19 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from . import statistics
+from . import progress, statistics
 from .curves import steps_to_reach
 from .manifest import Manifest, possible_keys
+from .tables import goal_note, main_table
 from .verdict import LEARNERS, Row, best_of, notes, verdict
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`systems` has an entry for each system: its `name`, `verdict`, `notes`, exact `optima`, `table` and `beats`.
+    """`systems` has an entry for each system: its `name`, `verdict`, `notes`, `optima`, `goal`, `table` and `beats`.
 
-    A `table` row describes one contender, best first. Where RL took part, a learner's `steps_to_rl` is the env steps
-    it needed to reach the best RL's final cost, or None if it never did. `beats[a][b]` is the chance that a run of a
-    ends at a lower cost than a run of b. `runs` holds every run's record, and `manifest` the experiment's.
+    A `table` row describes one contender, best first. The `goal` is the `cost` 95% of the way from a common `start`
+    to the `best` final cost, or None if nothing was gained. A learner's `steps_to_goal` is the median env steps that
+    it needed for that, and its `steps_to_rl` those until its mean was down to the best RL's final cost; None means
+    never. Its `not_learned` is None, or says why it counts as not having learned. `beats[a][b]` is the chance that a
+    run of a ends at a lower cost than a run of b. `runs` holds every run's record, and `manifest` the experiment's.
     """
 
     systems: list[dict[str, Any]]
@@ -29,47 +34,93 @@ class Comparison:
     def __repr__(self) -> str:
         lines = []
         for system in self.systems:
-            rows = table_cells(system)
+            rows = main_table(system, policies=True)
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            remarks = [*filter(None, [goal_note(system)]), *system["notes"]]
             lines += [f"{system['name']}: {system['verdict']}", ""]
             lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] + [""]
-            lines += [textwrap.fill(note, 118, break_on_hyphens=False) for note in system["notes"]]
-            lines += [""] * bool(system["notes"])
+            lines += [textwrap.fill(note, 118, break_on_hyphens=False) for note in remarks] + [""] * bool(remarks)
         return "\n".join(lines).rstrip()
 
 
 def summarise(manifest: Manifest, records: dict[str, dict[str, Any]]) -> Comparison:
     runs = [records[key] for key in manifest["runs"] if key in records]
-    systems = [_system(system, manifest, runs) for system in manifest["experiment"]["systems"]]
+    systems = [summarise_system(system, manifest, runs)[0] for system in manifest["experiment"]["systems"]]
     return Comparison(systems, runs, manifest)
 
 
-def _system(system: dict[str, Any], manifest: Manifest, runs: list[dict[str, Any]]) -> dict[str, Any]:
+def summarise_system(
+    system: dict[str, Any], manifest: Manifest, runs: progress.Runs, titled: bool = False
+) -> tuple[dict[str, Any], dict[str, progress.Runs]]:
+    """And each contender's successful runs. If `titled`, a contender's name includes its policy."""
     name, table, costs, good = system["name"], [], {}, {}
+    own = {m["label"]: [r for r in runs if (r["system"], r["method"]) == (name, m["label"])] for m in system["methods"]}
+    policies = {m["label"]: _policy(m, system, own[m["label"]]) for m in system["methods"]}
+    titles = _titles(system["methods"], policies) if titled else {}
     for method in system["methods"]:
         label = method["label"]
-        own = [run for run in runs if (run["system"], run["method"]) == (name, label)]
-        good[label] = [run for run in own if run["status"] == "ok"]
+        title = titles.get(label, label)
+        good[title] = [run for run in own[label] if run["status"] == "ok"]
         planned = set(possible_keys(manifest, name, label)) & set(manifest["runs"])
-        row = {"method": label, "kind": method["kind"], "runs": len(good[label])}
-        row |= {"failed": len(own) - row["runs"], "missing": len(planned) - len(own)}
-        if good[label]:
-            costs[label] = np.array([run["costs"] for run in good[label]])
-            row |= _figures(good[label], costs[label])
+        row = {"method": title, "kind": method["kind"], "policy": policies[label], "runs": len(good[title])}
+        row |= {"failed": len(own[label]) - row["runs"], "missing": len(planned) - len(own[label])}
+        if good[title]:
+            costs[title] = np.array([run["costs"] for run in good[title]])
+            row |= _figures(good[title], costs[title])
         table.append(row)
+    untuned = (
+        row for row, m in zip(table, system["methods"], strict=True) if m["kind"] == "untuned" and not m["options"]
+    )
+    start = next((good[row["method"]] for row in untuned), None)
     table.sort(key=lambda row: row.get("mean", math.inf))
-    if rl := best_of("rl", table):
-        for row in (row for row in table if row["kind"] in LEARNERS and row["runs"]):
-            row["steps_to_rl"] = steps_to_reach(good[row["method"]], rl["mean"])
+    goal = _add_progress(table, good, start)
     ranked = [row["method"] for row in table if row["runs"]]
     return {
         "name": name,
         "verdict": verdict(table, costs),
         "notes": [*notes(table), *_remarks(good)],
         "optima": manifest["optima"][name],
+        "goal": goal and dataclasses.asdict(goal),
         "table": table,
         "beats": {a: {b: statistics.chance_of_beating(costs[a], costs[b]) for b in ranked if b != a} for a in ranked},
-    }
+    }, good
+
+
+def _add_progress(
+    table: list[Row], good: dict[str, progress.Runs], untuned: progress.Runs | None
+) -> progress.Goal | None:
+    learners, rl = [row for row in table if row["kind"] in LEARNERS and row["runs"]], best_of("rl", table)
+    goal = progress.goal([good[row["method"]] for row in learners], untuned)
+    for row in learners:
+        runs = good[row["method"]]
+        row["not_learned"] = progress.why_not_learned(runs, table[0]["mean"])
+        if goal:
+            row |= progress.steps_to(goal.cost, runs)
+        if rl:
+            row["steps_to_rl"] = steps_to_reach(runs, rl["mean"])
+    return goal
+
+
+def _policy(method: dict[str, Any], system: dict[str, Any], runs: progress.Runs) -> str | None:
+    """Older records do not name their policy, so then it is told from what they do hold."""
+    if method["kind"] == "baseline":
+        return None
+    if named := next((run["policy"] for run in runs if "policy" in run), method["options"].get("policy")):
+        return named
+    if method["kind"] == "rl":
+        return "linear" if any(run.get("settings", {}).get("net_arch") == [] for run in runs) else "mlp"
+    return system["policy"] or ("linear" if any(run.get("generic") for run in runs) else "default")
+
+
+def _titles(methods: list[dict[str, Any]], policies: dict[str, str | None]) -> dict[str, str]:
+    """In the form that a method is asked for, such as auto:linear. Those that would then be alike keep their labels."""
+    titles = {}
+    for method in methods:
+        label, policy = method["label"], policies[method["label"]]
+        if policy and not label.endswith(f":{policy}"):
+            titles[label] = f"{label}:{policy}" if label == method["name"] else f"{label} ({policy})"
+    uses = collections.Counter(titles.get(label, label) for label in policies)
+    return {label: title for label, title in titles.items() if uses[title] == 1}
 
 
 def _remarks(good: dict[str, list[dict[str, Any]]]) -> list[str]:
@@ -81,32 +132,5 @@ def _remarks(good: dict[str, list[dict[str, Any]]]) -> list[str]:
 def _figures(runs: list[dict[str, Any]], costs: np.ndarray) -> Row:
     spent = {key: float(np.mean([run["snapshots"][-1][key] for run in runs])) for key in ("steps", "seconds")}
     median = runs[np.argsort(costs.mean(axis=1))[(len(runs) - 1) // 2]]
-    return statistics.summary(costs) | spent | {key: median[key] for key in ("theta", "generic") if key in median}
-
-
-def span(interval: tuple[float, float]) -> str:
-    return f"{interval[0]:.4g} to {interval[1]:.4g}"
-
-
-def table_cells(system: dict[str, Any], full: bool = False) -> list[list[str]]:
-    """The headings, then the exact optima, then the contenders. `full` adds what is too wide for a terminal."""
-    optima, rl = system["optima"], best_of("rl", system["table"])
-    reach = f"steps to {rl['mean']:.4g}" if rl else ""
-    rows = [{"contender": label, "mean cost": f"{optima[label]:.4g}", "95% interval": "exact"} for label in optima]
-    rows.sort(key=lambda cells: optima[cells["contender"]])
-    for row in system["table"]:
-        counts = [str(row["runs"]), *(f"{row[what]} {what}" for what in ("failed", "missing") if row[what])]
-        rows.append(cells := {"contender": row["method"], "runs": ", ".join(counts)})
-        if not row["runs"]:
-            continue
-        cells |= {"mean cost": f"{row['mean']:.4g}", "95% interval": span(row["interval"])}
-        cells["above the exact best"] = f"{row['mean'] - min(optima.values(), default=0):+.3g}"
-        if row["kind"] in LEARNERS:
-            cells |= {"IQM": f"{row['iqm']:.4g}", "IQM interval": span(row["iqm_interval"])}
-            cells |= {"worst run": f"{row['worst']:.4g}", "env steps": f"{row['steps']:,.0f}"}
-            cells["seconds"] = f"{row['seconds']:.3g}"
-        if "steps_to_rl" in row:
-            cells[reach] = "not reached" if row["steps_to_rl"] is None else f"{row['steps_to_rl']:,}"
-    headings = ["contender", "mean cost", "95% interval", *["above the exact best"] * bool(full and optima), "IQM"]
-    headings += [*["IQM interval", "worst run"] * full, *[reach] * bool(rl), "env steps", "seconds", "runs"]
-    return [headings, *([cells.get(heading, "") for heading in headings] for cells in rows)]
+    about = {key: median[key] for key in ("theta", "generic", "memory") if key in median}
+    return statistics.summary(costs) | spent | about

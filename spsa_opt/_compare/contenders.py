@@ -12,6 +12,7 @@ from .._checks import count, unknown
 from .._files import plain
 from .._optimizers.methods import METHODS, find_method
 from .._policies.choice import policy_name
+from .._policies.memory import has_memory
 from .._simulators.system import System
 
 Methods: TypeAlias = str | Sequence[str | Mapping[str, Any]]  #: names, or tables with a `name` and options
@@ -36,8 +37,8 @@ class Contender:
 
     @property
     def policy(self) -> str | None:
-        """None for the system's."""
-        return self.options.get("policy")
+        """The SPSA policy to open the system with; None for its own."""
+        return None if self.kind == "rl" else self.options.get("policy")
 
     @property
     def method_options(self) -> dict[str, Any]:
@@ -80,9 +81,12 @@ def resolve(methods: Methods, system: System) -> list[Contender]:
 
 def _contender(kind: str, name: str, label: object, options: dict[str, Any], system: System) -> Contender:
     usual_label = name
-    if (policy := options.get("policy")) is not None:
-        if kind not in ("spsa", "untuned"):
-            raise ValueError(f"only SPSA methods and untuned take a policy, got {name} with policy {policy!r}")
+    if (policy := options.get("policy")) is not None and kind == "rl":
+        options["policy"] = _rl_policy(name, policy)
+        usual_label = f"{name}:{options['policy']}"
+    elif policy is not None:
+        if kind == "baseline":
+            raise ValueError(f"a baseline takes no policy, got {name} with policy {policy!r}")
         if not isinstance(policy, str):
             raise ValueError(f"a method's policy must be a name, got {policy!r}; give a function as the system's")
         chosen = policy_name(policy, system.offers.policies, system.offers.best_policy)
@@ -94,6 +98,24 @@ def _contender(kind: str, name: str, label: object, options: dict[str, Any], sys
         _check_fit(name, system)
     most_seeds = count(f"the seeds of {name}", options.pop("seeds")) if "seeds" in options else None
     return Contender(usual_label if label is None else str(label), kind, name, options, most_seeds)
+
+
+def _rl_policy(algorithm: str, policy: object) -> str:
+    usual, name = "linear" if algorithm == "ARS" else "mlp", str(policy).strip().lower()
+    if name not in (usual, "memory"):
+        raise ValueError(
+            f"only SPSA methods and untuned can take the policy {policy!r}; {algorithm} takes {usual} or memory, "
+            "and net_arch sets its layers"
+        )
+    return name
+
+
+def may_remember(contender: Contender, system: System) -> bool:
+    """Whether an SPSA method's policy has memory or, as the generic "auto" does, may choose to."""
+    own, asked = system.offers.policies, contender.policy or system.asked_policy
+    name = policy_name(asked, own, system.offers.best_policy)
+    generic = name not in own and name in ("memory", "auto")
+    return contender.kind == "spsa" and (generic or has_memory(own.get(name or "", asked)))
 
 
 def _identify(name: str, baselines: list[str]) -> tuple[str, str]:

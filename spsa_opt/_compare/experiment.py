@@ -1,8 +1,9 @@
 """An experiment: systems × contenders × seeds, checked in full before any run starts."""
 
 import contextlib
+import dataclasses
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,10 +20,11 @@ from .._simulators.identity import describe
 from .._simulators.system import System
 from .._tune import prepared
 from ..protocols import Bounds, EnvLike, Point, Policy, Selection, Settings
-from .contenders import Contender, Methods, resolve
+from .contenders import Contender, Methods, may_remember, resolve
+from .statistics import least_signs
 
 DEFAULT_METHODS = ("auto", "PPO", "untuned", "baselines")
-MAX_SEEDS = 10_000
+USUAL_SEEDS, MAX_SEEDS = 5, 10_000
 SNAPSHOT_SPAN = 1000  # the budget over the steps of the earliest snapshot, at most
 
 
@@ -31,7 +33,7 @@ class Protocol:
     """What is the same for every contender."""
 
     budget: int
-    seeds: Any = 5
+    seeds: Any = None  # for the experiment to choose
     snapshots: int = 10
     eval_runs: int = 32
     eval_steps: int = 2000
@@ -44,7 +46,7 @@ class Protocol:
             if len(set(seeds)) < len(seeds):
                 raise ValueError(f"seeds must differ from each other, got {seeds}")
         else:
-            seeds = list(range(count("seeds", self.seeds, 1, MAX_SEEDS)))
+            seeds = self.seeds if self.seeds is None else list(range(count("seeds", self.seeds, 1, MAX_SEEDS)))
         object.__setattr__(self, "seeds", seeds)
         limits = {"budget": (1,), "snapshots": (1, 1000), "eval_runs": (2, 1000), "eval_steps": (1,), "eval_seed": (0,)}
         for name, allowed in limits.items():
@@ -73,6 +75,7 @@ class Arena:
         system = System(env, settings, policy, episodic)
         self.name = system.name if name is None else str(name)
         self.contenders = resolve(methods, system)
+        self._memory = system.options is None and any(may_remember(each, system) for each in self.contenders)
         self.x0, self.bounds, self.integers = x0, bounds, integers
         self._policy, self._policy_name, self._timing = policy, system.policy_name, system.timing
         # An env that makes its own vector envs travels whole, with whatever it has read from files.
@@ -91,6 +94,12 @@ class Arena:
         if not whole:
             system.close()
 
+    @property
+    def usual_seeds(self) -> int:
+        """More where the verdict may set a learner against a contender that does not learn, which needs them."""
+        kinds = {contender.kind for contender in self.contenders}
+        return least_signs() if len(kinds & {"spsa", "rl"}) == 1 < len(kinds) else USUAL_SEEDS
+
     def __getstate__(self) -> dict[str, Any]:
         return {"packed": copying.dumps(vars(self))}
 
@@ -108,11 +117,23 @@ class Arena:
             system.timing = self._timing
             yield system
 
-    def box(self, system: System) -> Box:
-        """`x0`, `bounds` and `integers` describe the system's policy; a contender's other policy has its own."""
-        if system.policy_name != self._policy_name:
-            return search_box(system.choice.policy)
-        return search_box(system.choice.policy, self.x0, self.bounds, self.integers)
+    def box(self, system: System, contender: Contender) -> Box:
+        """`x0`, `bounds` and `integers` describe the system's policy; a contender's other policy has its own.
+
+        This also settles which generic policy the system's name stands for, as `tune` does.
+        """
+        own = system.policy_name == self._policy_name
+        x0, bounds, integers = (self.x0, self.bounds, self.integers) if own else (None, None, None)
+        if x0 is not None:
+            system.choice = system.choice.fitting(x0)
+        elif contender.name != "auto" or contender.method_options or bounds is not None:
+            system.choice = system.choice.without_memory()
+        return search_box(system.choice.policy, x0, bounds, integers)
+
+    def rl_options(self, contender: Contender) -> dict[str, Any]:
+        """RL gets memory if any SPSA method has it, unless its own policy is named."""
+        memory = contender.options.get("policy", "memory" if self._memory else None) == "memory"
+        return ({"memory": True} if memory else {}) | contender.method_options
 
     def check(self, contender: Contender, budget: int) -> None:
         if contender.kind == "baseline":
@@ -121,9 +142,9 @@ class Arena:
             if contender.kind == "rl":
                 from ..rl._train import check
 
-                check(system, contender.name, contender.method_options, budget)
+                check(system, contender.name, self.rl_options(contender), budget)
                 return
-            box = self.box(system)
+            box = self.box(system, contender)
             if contender.learns:
                 with prepared(system, box, contender.name, budget, 0, contender.method_options, Controls()) as loop:
                     if loop.optimizer.done:
@@ -144,6 +165,7 @@ class Job:
     seed: int | None  # None for a contender that does not learn
     protocol: Protocol
     wide_seeds: bool = False  # as in `scoring_seeds`
+    earlier_settings: dict[str, Any] | None = None  # of an RL contender's finished runs
 
     @property
     def names(self) -> tuple[str, str, int | None]:
@@ -159,12 +181,15 @@ class Experiment:
         for arena in arenas:
             for contender in arena.contenders:
                 arena.check(contender, contender.budget(protocol.budget))
+        if protocol.seeds is None:
+            protocol = dataclasses.replace(protocol, seeds=max(arena.usual_seeds for arena in arenas))
         self.arenas, self.protocol = arenas, protocol
         self.description = {**vars(protocol), "systems": [arena.description for arena in arenas]}
 
-    def jobs(self, wide_seeds: bool = False) -> list[Job]:
+    def jobs(self, wide_seeds: bool = False, finished: Iterable[dict[str, Any]] = ()) -> list[Job]:
+        settings = {(run["system"], run["method"]): run.get("settings") for run in finished if run["status"] == "ok"}
         return [
-            Job(arena, contender, seed, self.protocol, wide_seeds)
+            Job(arena, contender, seed, self.protocol, wide_seeds, settings.get((arena.name, contender.label)))
             for arena in self.arenas
             for contender in arena.contenders
             for seed in (self.protocol.seeds[: contender.most_seeds] if contender.learns else [None])

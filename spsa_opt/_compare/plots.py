@@ -13,6 +13,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatt
 from .curves import curves
 
 Runs = dict[str, list[dict[str, Any]]]  # a system's successful runs, by contender
+WIDTH = 7.5  # inches; the text of a wider figure cannot be read on a phone
 
 
 def png(figure: Figure) -> bytes:
@@ -104,10 +105,9 @@ def overview(systems: list[tuple[dict[str, Any], Runs]]) -> Figure:
     return figure
 
 
-def costs(runs: Runs, optima: dict[str, float]) -> Figure:
-    figure = Figure(figsize=(11, 4), layout="constrained")
-    for axes, against in zip(figure.subplots(1, 2), ("steps", "seconds"), strict=True):
-        draw_costs(axes, runs, optima, against)
+def costs(runs: Runs, optima: dict[str, float], against: str) -> Figure:
+    figure = Figure(figsize=(WIDTH, 3.8), layout="constrained")
+    draw_costs(axes := figure.subplots(), runs, optima, against)
     _legend(axes)
     return figure
 
@@ -116,11 +116,9 @@ def paths(runs: Runs) -> Figure | None:
     tuned = {label: own for label, own in runs.items() if own and "path" in own[0]}
     if not tuned:
         return None
-    columns = min(2, len(tuned))
-    rows = -(-len(tuned) // columns)
-    figure = Figure(figsize=(11, 3.5 * rows), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 2.8 * len(tuned)), layout="constrained")
     for index, (label, own) in enumerate(tuned.items()):
-        axes = figure.add_subplot(rows, columns, index + 1, title=literal(label), xlabel="env steps", ylabel="θ")
+        axes = figure.add_subplot(len(tuned), 1, index + 1, title=literal(label), xlabel="env steps", ylabel="θ")
         for run in own:
             steps, thetas = np.array(run["path"]["steps"]), np.array(run["path"]["theta"])
             for k, (name, values) in enumerate(zip(run["theta"], thetas[steps > 0].T, strict=False)):
@@ -135,7 +133,7 @@ def behaviour(runs: Runs) -> Figure | None:
     runs = {label: [run for run in own if "behaviour" in run] for label, own in runs.items()}
     if not any(runs.values()):
         return None
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 3.8), layout="constrained")
     axes = figure.subplots()
     for index, (label, own) in enumerate(runs.items()):
         for run in own:

@@ -2,7 +2,6 @@
 
 import base64
 import html
-from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -11,24 +10,24 @@ from matplotlib.figure import Figure
 
 from .._files import write_atomically
 from . import plots
-from .comparison import Comparison, table_cells
-from .verdict import best_of
+from .comparison import Comparison, summarise_system
+from .tables import Cells, goal_note, main_table, spread_table
 
 COSTS_CAPTION = "Mean cost, in a band from the best seed to the worst. Dots lead in from the cost before training."
+SPREAD_CAPTION = "How the final cost varies over training seeds. IQM is the mean of their middle half."
 
 
 def write_report(comparison: Comparison, folder: Path) -> None:
-    experiment = comparison.manifest["experiment"]
-    systems = list(zip(comparison.systems, experiment["systems"], strict=True))
-    good = [_successes(comparison, described) for _, described in systems]
+    manifest, experiment = comparison.manifest, comparison.manifest["experiment"]
+    systems = [summarise_system(each, manifest, comparison.runs, titled=True) for each in experiment["systems"]]
     style = resources.files(__package__).joinpath("report.css").read_text()
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
         f"<title>spsa-gym comparison</title><style>{style}</style>",
         _tag("h1", f"Which did better in {experiment['budget']:,} env steps?"),
-        *(f'<p class="verdict">{_tag("b", s["name"])}: {html.escape(s["verdict"])}</p>' for s in comparison.systems),
+        *(f'<p class="verdict">{_tag("b", s["name"])}: {html.escape(s["verdict"])}</p>' for s, _ in systems),
     ]
-    for (system, described), runs in zip(systems, good, strict=True):
+    for (system, runs), described in zip(systems, experiment["systems"], strict=True):
         parts += _section(system, described, runs)
     failures = [run for run in comparison.runs if run["status"] != "ok"]
     if failures:
@@ -36,41 +35,31 @@ def write_report(comparison: Comparison, folder: Path) -> None:
         parts += [_tag("h2", "Failed runs"), "<ul>", *items, "</ul>"]
     parts += [_tag("h2", "Method"), _tag("p", _method(experiment)), _tag("p", _pairs(comparison.manifest["packages"]))]
     write_atomically(folder / "report.html", "\n".join([*parts, "</html>"]).encode())
-    write_atomically(folder / "cost.png", plots.png(plots.overview(list(zip(comparison.systems, good, strict=True)))))
-
-
-def _successes(comparison: Comparison, system: dict[str, Any]) -> plots.Runs:
-    runs = [run for run in comparison.runs if run["system"] == system["name"] and run["status"] == "ok"]
-    return {m["label"]: [run for run in runs if run["method"] == m["label"]] for m in system["methods"]}
+    write_atomically(folder / "cost.png", plots.png(plots.overview(systems)))
 
 
 def _section(system: dict[str, Any], described: dict[str, Any], runs: plots.Runs) -> list[str]:
-    optima = system["optima"]
-    headings, *cells = table_cells(system, full=True)
     unit = "an episode's total" if described["episodic"] else "the long-run mean per step"
-    caption = f"Cost is {unit}, and lower is better. IQM is the interquartile mean."
-    if rl := best_of("rl", system["table"]):
-        caption += (
-            f" The best RL, {rl['method']}, ends at {rl['mean']:.4g}; “steps to” is when the mean first got there."
-        )
+    caption = f"Cost is {unit}, and lower is better. A name is a method and, after the colon, the policy that it tunes."
     parts = [
         _tag("h2", system["name"]),
         _tag("p", f"{described['env']} with {_pairs(described['settings']) or 'its default settings'}."),
-        _table(caption, headings, cells),
+        _table(f"{caption} {goal_note(system) or ''}", main_table(system)),
         *(_tag("p", note) for note in system["notes"]),
     ]
-    beats = system["beats"]
+    if beats := system["beats"]:
+        steps, seconds = (plots.costs(runs, system["optima"], against) for against in ("steps", "seconds"))
+        parts += [_figure(steps, COSTS_CAPTION), _figure(seconds, "The same against the time that training took.")]
+        if len(spread := spread_table(system)) > 1:
+            parts.append(_table(SPREAD_CAPTION, spread))
     if len(beats) > 1:
         chances = [[a, *(f"{beats[a][b]:.0%}" if a != b else "" for b in beats)] for a in beats]
-        parts.append(_table("The chance that a run of the row beats a run of the column.", ["", *beats], chances))
-    if beats:
-        parts.append(_figure(plots.costs(runs, optima), COSTS_CAPTION))
-        if (paths := plots.paths(runs)) is not None:
-            parts.append(
-                _figure(paths, "The path of θ (its first 12 entries): the first seed, and the others faintly.")
-            )
-        if (behaviour := plots.behaviour(runs)) is not None:
-            parts.append(_figure(behaviour, "What each policy does in the states it visits, seed by seed."))
+        columns = ["contender", *(f"beats {b}" for b in beats)]
+        parts.append(_table("The chance that a run of one ends below a run of another.", [columns, *chances]))
+    if (paths := plots.paths(runs)) is not None:
+        parts.append(_figure(paths, "The path of θ (its first 12 entries): the first seed, and the others faintly."))
+    if (behaviour := plots.behaviour(runs)) is not None:
+        parts.append(_figure(behaviour, "What each policy does in the states it visits, seed by seed."))
     for row in system["table"]:
         if row["kind"] == "spsa" and row["runs"]:
             theta = {name: f"{value:.4g}" for name, value in list(row["theta"].items())[:50]}
@@ -100,10 +89,17 @@ def _tag(name: str, text: Any) -> str:
     return f"<{name}>{html.escape(str(text))}</{name}>"
 
 
-def _table(caption: str, headings: list[str], rows: Iterable[list[str]]) -> str:
-    lines = [[_tag("th", cell) for cell in headings], *([_tag("td", cell) for cell in row] for row in rows)]
-    body = "".join(f"<tr>{''.join(line)}</tr>" for line in lines)
-    return f'<div class="wide"><table>{_tag("caption", caption)}{body}</table></div>'
+def _table(caption: str, cells: Cells) -> str:
+    """Each cell carries its heading, since a narrow screen shows a row as a list."""
+    headings, *rows = ([html.escape(cell) for cell in row] for row in cells)
+    head = "".join(f"<th>{heading}</th>" for heading in headings)
+    lines = (
+        "".join(f'<td data-label="{h}">{cell}</td>' for h, cell in zip(headings, row, strict=True)) for row in rows
+    )
+    table = (
+        f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{line}</tr>' for line in lines)}</tbody></table>"
+    )
+    return f'<figure>{_tag("figcaption", caption)}<div class="wide">{table}</div></figure>'
 
 
 def _figure(figure: Figure, caption: str) -> str:

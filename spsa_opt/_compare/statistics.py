@@ -8,7 +8,6 @@ import numpy as np
 import scipy  # its submodules load when first used, and stats is slow to load
 
 LEVEL = 0.025  # of a false win for either side
-SEEDS_AGAINST_FIXED = 5  # all on one side of a contender that does not learn: a chance of 1 in 32
 Interval = tuple[float, float]
 
 
@@ -44,6 +43,12 @@ def gap_interval(costs: np.ndarray, other: np.ndarray) -> Interval:
     """For how much more `other` costs. What the shared scoring runs do to both cancels."""
     by_run = other.mean(axis=0) - costs.mean(axis=0)
     return _around(by_run.mean(), _student(by_run), _student(other.mean(axis=1)), _student(costs.mean(axis=1)))
+
+
+def is_lower(costs: np.ndarray, other: np.ndarray) -> bool:
+    """By more than the error of the scoring runs, which the two share. Each has one cost a run."""
+    gaps = other - costs
+    return bool(gaps.mean() > _student(gaps)[0])
 
 
 def interquartile_mean(by_seed: np.ndarray) -> float:
@@ -86,8 +91,18 @@ def unseen_share(seeds: int) -> float:
 class Duel:
     gap: Interval
     won: bool = False
-    seeds_needed: int | None = None  # if no outcome on so few could have been a win
+    seeds_needed: int | None = None  # if there were too few for a win
     runs_needed: int | None = None
+
+
+def least_signs(picked_from: int = 1) -> int:
+    """The fewest values whose all falling on one side is enough for a win."""
+    return math.ceil(math.log2(picked_from / LEVEL))
+
+
+def least_seeds(picked_from: int = 1) -> int:
+    """The fewest seeds of each of two learners for which all of one's ending below the other's is enough."""
+    return next(n for n in itertools.count(2) if picked_from / LEVEL <= math.comb(2 * n, n))
 
 
 def duel(costs: np.ndarray, other: np.ndarray, learn: tuple[bool, bool] = (True, True), picked_from: int = 1) -> Duel:
@@ -98,20 +113,16 @@ def duel(costs: np.ndarray, other: np.ndarray, learn: tuple[bool, bool] = (True,
     """
     gap, level = gap_interval(costs, other), LEVEL / picked_from
     ours, theirs, by_run = costs.mean(axis=1), other.mean(axis=1), other.mean(axis=0) - costs.mean(axis=0)
-    seeds_needed = None
-    if all(learn) and 1 / level > math.comb(len(ours) + len(theirs), len(ours)):
-        seeds_needed = next(n for n in itertools.count(2) if 1 / level <= math.comb(2 * n, n))
-    elif sum(learn) == 1 and max(len(ours), len(theirs)) < SEEDS_AGAINST_FIXED:
-        seeds_needed = SEEDS_AGAINST_FIXED
-    runs_needed = math.ceil(-math.log2(level))
-    if seeds_needed or len(by_run) < runs_needed:
-        return Duel(gap, False, seeds_needed, runs_needed if len(by_run) < runs_needed else None)
+    seeds, runs = (least_seeds if all(learn) else least_signs)(picked_from), least_signs(picked_from)
+    few_seeds = any(learns and len(own) < seeds for learns, own in zip(learn, (ours, theirs), strict=True))
+    if few_seeds or len(by_run) < runs:
+        return Duel(gap, False, seeds if few_seeds else None, runs if len(by_run) < runs else None)
     won = gap[0] > 0 and _passes([by_run], level)
     if won and all(learn):
         won = _passes([theirs, ours], level)
     elif won and any(learn):
         ahead = ours < theirs
-        won = ahead.all() or scipy.stats.binom.sf(ahead.sum() - 1, len(ahead), 0.5) <= level
+        won = scipy.stats.binom.sf(ahead.sum() - 1, len(ahead), 0.5) <= level
     return Duel(gap, bool(won))
 
 

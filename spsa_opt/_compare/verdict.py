@@ -39,6 +39,10 @@ def _duel(first: Row, second: Row, costs: dict[str, np.ndarray], picked_from: in
     a, b = (
         {"spsa": "SPSA ({})", "rl": "RL ({})"}.get(row["kind"], "{}").format(row["method"]) for row in (first, second)
     )
+    if second["kind"] == "rl" and second.get("not_learned"):
+        return (
+            f"{b} did not learn, so there is no winner: {second['not_learned']}. {a} has a cost of {first['mean']:.4g}."
+        )
     ours, theirs = costs[first["method"]], costs[second["method"]]
     found = statistics.duel(ours, theirs, (first["kind"] in LEARNERS, second["kind"] in LEARNERS), picked_from)
     figures = f"cost {first['mean']:.4g} against {second['mean']:.4g}"
@@ -59,8 +63,12 @@ def _duel(first: Row, second: Row, costs: dict[str, np.ndarray], picked_from: in
 def notes(table: list[Row]) -> list[str]:
     """What a reader of the verdict should also know."""
     found, spsa, rl = [], best_of("spsa", table), best_of("rl", table)
+    for row in (row for row in table if row.get("not_learned")):
+        advice = " It may need a larger budget or other settings." * (row["kind"] == "rl")
+        found.append(f"{row['method']} did not learn: {row['not_learned']}.{advice}")
     if spsa and rl:
-        found.append(_pace(spsa, rl))
+        if spsa.get("memory") and not any(row.get("memory") for row in table if row["kind"] == "rl"):
+            found.append(f"{spsa['method']} has memory, and RL was given none. Add PPO:memory to see RL with it.")
         if spsa.get("generic") is False:
             generic = next((row for row in table if row.get("generic") and row["kind"] == "spsa"), None)
             beside = "Add auto:linear to see SPSA without it."
@@ -79,13 +87,3 @@ def notes(table: list[Row]) -> list[str]:
             "the intervals allow only for those that were seen."
         )
     return found
-
-
-def _pace(spsa: Row, rl: Row) -> str:
-    ours, theirs = spsa["steps_to_rl"], rl["steps_to_rl"]
-    if theirs == 0:
-        return f"{rl['method']} ended no better than it began."
-    if ours is None:
-        return f"{spsa['method']} did not reach {rl['method']}'s final cost."
-    when = f"within {ours:,} steps" if ours else "before any tuning"
-    return f"{spsa['method']} reached {rl['method']}'s final cost {when}; {rl['method']} took {theirs:,}."

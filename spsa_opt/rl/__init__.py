@@ -1,7 +1,7 @@
 """The bridge to stable-baselines3. Importing this loads torch."""
 
 try:
-    import stable_baselines3  # noqa: F401
+    import sb3_contrib  # noqa: F401  (and with it stable-baselines3)
 except ModuleNotFoundError as error:
     from .._algorithms import NEEDS_RL
 

@@ -13,12 +13,9 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv
 from sb3_contrib import ARS
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.running_mean_std import RunningMeanStd
 
-from ._agent import CLIP
-from ._spaces import Translation
-
-EPSILON = 1e-8  # VecNormalize's default
+from ._moments import InputMoments, normalised
+from ._networks import Layout
 
 
 class _BudgetSpent(Exception):
@@ -29,15 +26,15 @@ class SideBySideARS(ARS):
     def learn_on(
         self,
         players: list[VectorEnv],
-        translation: Translation,
-        moments: RunningMeanStd,
+        layout: Layout,
+        moments: InputMoments,
         episode_steps: int | None,
         budget: int,
         callback: BaseCallback,
     ) -> None:
         """A player of one copy stops at the end of its episode. One of several plays all of `episode_steps`."""
         self._players, self._width = players, players[0].num_envs
-        self._translation, self._moments = translation, moments
+        self._layout, self._moments = layout, moments
         self._episode_steps, self._budget = episode_steps or budget, budget
         self._unused_seeds = {i: (self.seed or 0) + i * self._width for i in range(len(players))}
         with contextlib.suppress(_BudgetSpent):
@@ -57,27 +54,22 @@ class SideBySideARS(ARS):
     def _play(self, weights: torch.Tensor) -> np.ndarray:
         width, parameters = self._width, self._by_parameter(weights)
         playing = {i: slice(i * width, (i + 1) * width) for i in range(len(weights) // width)}
-        first = [self._players[i].reset(seed=self._unused_seeds.pop(i, None))[0] for i in playing]
-        obs = np.concatenate([self._translation.flatten_batch(each) for each in first])
+        obs = np.concatenate([self._players[i].reset(seed=self._unused_seeds.pop(i, None))[0] for i in playing])
         returns, running = np.zeros(len(weights)), np.ones(len(weights), np.bool_)
         for _ in range(self._episode_steps):
             if self.num_timesteps + len(playing) * width > self._budget:
                 raise _BudgetSpent
             self.num_timesteps += len(playing) * width
-            actions = self._translation.actions(self._act(parameters, self._scaled(obs, running)))
+            self._moments.update(obs[running])
+            actions = self._act(parameters, normalised(obs, self._moments.mean, self._moments.deviation))
             for i, rows in list(playing.items()):
-                seen, rewards, terminated, truncated, _ = self._players[i].step(actions[rows])
-                obs[rows] = self._translation.flatten_batch(seen)
+                obs[rows], rewards, terminated, truncated, _ = self._players[i].step(actions[rows])
                 returns[rows] += rewards + self.alive_bonus_offset
                 if width == 1 and (terminated[0] or truncated[0]):
                     running[playing.pop(i)] = False
             if not playing:
                 break
         return returns
-
-    def _scaled(self, obs: np.ndarray, running: np.ndarray) -> np.ndarray:
-        self._moments.update(obs[running])
-        return ((obs - self._moments.mean) / np.sqrt(self._moments.var + EPSILON)).clip(-CLIP, CLIP)
 
     def _by_parameter(self, weights: torch.Tensor) -> dict[torch.Tensor, torch.Tensor]:
         """Each of the network's parameters, as every candidate has it."""
@@ -88,15 +80,21 @@ class SideBySideARS(ARS):
     def _act(self, parameters: dict[torch.Tensor, torch.Tensor], obs: np.ndarray) -> np.ndarray:
         """`policy.predict`, with other weights for each row."""
         policy: Any = self.policy
-        signal = torch.as_tensor(obs[:, :, None], dtype=torch.float32)
-        for layer in policy.action_net:
-            if isinstance(layer, torch.nn.Linear):
-                signal = parameters[layer.weight] @ signal + parameters.get(layer.bias, 0)
-            else:
-                signal = layer(signal)
+
+        def network(signal: torch.Tensor) -> torch.Tensor:
+            signal = signal.mT
+            for layer in policy.action_net:
+                if isinstance(layer, torch.nn.Linear):
+                    signal = parameters[layer.weight] @ signal + parameters.get(layer.bias, 0)
+                else:
+                    signal = layer(signal)
+            return signal.mT
+
+        rows = torch.from_numpy(obs)
+        scores = self._layout.mask(self._layout.apply(network, rows), rows).numpy()
         if not isinstance(self.action_space, spaces.Box):
-            return signal.numpy()[:, :, 0].argmax(axis=1)
-        actions = signal.numpy().reshape(len(obs), *self.action_space.shape)
+            return scores.argmax(axis=1)
+        actions = scores.reshape(len(obs), *self.action_space.shape)
         if policy.squash_output:
             return policy.unscale_action(actions)
         return actions.clip(self.action_space.low, self.action_space.high)

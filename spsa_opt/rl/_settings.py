@@ -1,6 +1,7 @@
 """The settings that an RL run uses: ours, fitted to the budget, under the user's, which are used as given."""
 
 import inspect
+import math
 import numbers
 import tomllib
 from collections.abc import Mapping
@@ -8,7 +9,8 @@ from importlib import resources
 from typing import Any
 
 from .._checks import count, flag, unknown
-from ._agent import algorithm_class
+from .._simulators.system import System
+from ._networks import algorithm_class
 
 ON_POLICY = ("PPO", "A2C")
 MAX_COPIES = 4096
@@ -20,6 +22,7 @@ _EXTRA = {
 }
 _RESERVED = {"policy", "env", "seed", "device", "policy_kwargs", "verbose", "use_sde", "_init_setup_model"}
 _FLAGS = {"normalize_advantage", "use_rms_prop", "optimize_memory_usage", "zero_policy", "with_bias", "squash_output"}
+_FLAGS |= {"memory", "shared"}
 _LEAST_COUNT = {"learning_starts": 0, "gradient_steps": -1} | dict.fromkeys(
     [
         *("n_steps", "n_epochs", "batch_size", "buffer_size", "target_update_interval", "policy_delay"),
@@ -31,15 +34,38 @@ _FRACTIONS = {"gamma", "gae_lambda", "tau", "exploration_fraction", "exploration
 _NOT_NEGATIVE = {"learning_rate", "clip_range", "delta_std", "max_grad_norm", "vf_coef", "action_noise", "target_kl"}
 
 
-def settings_for(algorithm: str, env_name: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The general settings, then those searched for this env, then the user's."""
+def settings_used(
+    system: System, algorithm: str, options: Mapping[str, Any], budget: int, earlier: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The general settings, then those for shared weights and for this env, then the user's.
+
+    `earlier` has those of the contender's finished runs. They take the place of ours, so that all its seeds are alike.
+    """
+    asked = _all_checked(algorithm, options)
+    if earlier is not None:
+        return _all_checked(algorithm, {k: v for k, v in earlier.items() if k not in asked}, "scaled", "masked") | asked
+    if asked.get("n_envs") != 1 and system.why_no_copies:
+        if "n_envs" in asked:
+            raise ValueError(f"{algorithm} cannot have n_envs={asked['n_envs']!r}: {system.why_no_copies}")
+        asked["n_envs"] = 1
+    memory = asked.get("memory", False)
+    shared = asked.get("shared", system.options is not None and not memory)
+    if shared and (memory or system.options is None):
+        needs = "no memory" if memory else "an env that offers option_features"
+        raise ValueError(f"{algorithm} with shared weights needs {needs}; leave out shared")
+    table = tomllib.loads(resources.files(__package__).joinpath("settings.toml").read_text())
+    layers = [table.get(name, {}).get(algorithm, {}) for name in ("any", *["shared"] * shared, system.name)]
+    ours = {key: value for layer in layers for key, value in layer.items()}
+    aids = {"scaled": True, "masked": system.masked, "memory": memory, "shared": shared}
+    return _fitted(algorithm, ours, asked, budget - system.pilot_spent, system.timing.episodic) | aids
+
+
+def _all_checked(algorithm: str, options: Mapping[str, Any], *also: str) -> dict[str, Any]:
     theirs = inspect.signature(algorithm_class(algorithm)).parameters.keys() - _RESERVED
-    known = ["n_envs", "net_arch", *_EXTRA.get(algorithm, []), *sorted(theirs)]
+    known = ["n_envs", "net_arch", "memory", "shared", *also, *_EXTRA.get(algorithm, []), *sorted(theirs)]
     for key in options.keys() - set(known):
         raise TypeError(unknown(f"{algorithm} option", key, known))
-    table = tomllib.loads(resources.files(__package__).joinpath("settings.toml").read_text())
-    asked = {key: _checked(algorithm, key, value) for key, value in options.items()}
-    return {**table["any"][algorithm], **table.get(env_name, {}).get(algorithm, {}), **asked}
+    return {key: _checked(algorithm, key, value) for key, value in options.items()}
 
 
 def _checked(algorithm: str, key: str, value: Any) -> Any:
@@ -65,9 +91,11 @@ def _checked(algorithm: str, key: str, value: Any) -> Any:
     return value
 
 
-def fitted(algorithm: str, env_name: str, options: Mapping[str, Any], budget: int, episodic: bool) -> dict[str, Any]:
-    """The settings as they will be used. A small budget shrinks ours, so that it still pays for several updates."""
-    used = settings_for(algorithm, env_name, options)
+def _fitted(
+    algorithm: str, ours: dict[str, Any], options: dict[str, Any], budget: int, episodic: bool
+) -> dict[str, Any]:
+    """A small budget shrinks our settings, so that it still pays for several updates."""
+    used = ours | options
 
     def at_most(key: str, limit: int) -> None:
         if key not in options:
@@ -96,7 +124,11 @@ def fitted(algorithm: str, env_name: str, options: Mapping[str, Any], budget: in
         at_most("n_envs", max(1, budget // used["n_steps"]))
         if "batch_size" in used:
             at_most("batch_size", rollout_steps(algorithm, used))
+            whole = used["batch_size"] // math.gcd(used["batch_size"], used["n_envs"])  # steps that fill whole batches
+            at_most("n_steps", used["n_steps"] // whole * whole or used["n_steps"])
     else:
+        # SB3 counts `train_freq` in steps of all the copies at once. This keeps its updates for each env step.
+        used.setdefault("gradient_steps", used["n_envs"])
         at_most("buffer_size", min(10**6, budget))
         at_most("learning_starts", budget // 10)
         if used["learning_starts"] >= budget:

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
-from gymnasium.vector.utils import iterate
+from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
@@ -46,7 +46,11 @@ class SB3VecEnv(VecEnv):
         self._reset_options()
         return obs
 
-    def step_async(self, actions: np.ndarray) -> None:
+    def step_async(self, actions: Any) -> None:
+        """SB3 lists an action for each copy, but Gymnasium wants Dict and Tuple actions batched part by part."""
+        space = self.action_space
+        if space.shape is None and isinstance(actions, np.ndarray | list):
+            actions = concatenate(space, actions, create_empty_array(space, self.num_envs))
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:

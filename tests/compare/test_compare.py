@@ -32,6 +32,7 @@ def test_the_folder_holds_the_results_and_a_self_contained_report(tmp_path):
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     assert manifest["version"] == 2 and manifest["experiment"]["seeds"] == [0, 1, 2] and "numba" in manifest["packages"]
     page = (tmp_path / "report.html").read_text()
+    assert "<b>spsa/ABR-v0</b>: SPSA (auto:levels) is ahead" in page and ">untuned:levels<" in page
     assert page.index('class="verdict"') < page.index("<table")
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
 

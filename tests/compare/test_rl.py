@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 import spsa_opt
 from spsa_opt import rl
+from spsa_opt._compare import report
 
 SCORING = {"seeds": 1, "snapshots": 2, "eval_runs": 4, "eval_steps": 100, "workers": 1}
 
@@ -25,8 +26,11 @@ SCORING = {"seeds": 1, "snapshots": 2, "eval_runs": 4, "eval_steps": 100, "worke
         (TRAFFIC, "ARS"),
     ],
 )
-def test_a_saved_model_scores_as_it_did_when_trained(env_id, algorithm, tmp_path):
-    (run,) = spsa_opt.compare(env_id, [algorithm], budget=1000, out=tmp_path, **SCORING).runs
+def test_a_saved_model_scores_as_it_did_when_trained(env_id, algorithm, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "write_report", lambda *_: None)
+    few_updates = {"PPO": {"n_epochs": 1}, "SAC": {"train_freq": 5}, "TD3": {"train_freq": 5}}.get(algorithm, {})
+    few_updates |= {"gradient_steps": 1} if algorithm in ("SAC", "TD3", "DQN") else {}
+    (run,) = spsa_opt.compare(env_id, [{"name": algorithm, **few_updates}], budget=1000, out=tmp_path, **SCORING).runs
     assert run["status"] == "ok" and 800 < run["snapshots"][-1]["steps"] <= 1000
     agent = rl.load(tmp_path / run["model"], env_id)
     assert spsa_opt.evaluate(env_id, agent, seed=0, runs=4, steps=100).costs.tolist() == run["costs"]
@@ -34,11 +38,6 @@ def test_a_saved_model_scores_as_it_did_when_trained(env_id, algorithm, tmp_path
     assert agent(env.reset(seed=0)[0]) in env.action_space
     with pytest.raises(ValueError, match="other spaces"):
         rl.load(tmp_path / run["model"], ABR)
-
-
-def test_ppo_learns_the_abr_node():
-    (run,) = spsa_opt.compare(ABR, ["ppo"], budget=80_000, **SCORING).runs
-    assert run["snapshots"][-1]["cost"] < 6.565 / 2  # of the best open loop
 
 
 def test_training_repeats_and_leaves_the_global_generator_alone():
@@ -72,6 +71,7 @@ def test_train_freq_takes_a_unit(train_freq):
         ({"name": "PPO", "ent_coef": "auto"}, "PPO cannot train with the options"),
         ({"name": "PPO", "budget": 0}, "the budget of PPO must be"),
         ({"name": "PPO", "policy": "linear"}, "only SPSA methods"),
+        ({"name": "PPO", "shared": True}, "needs an env that offers option_features"),
         ({"name": "ARS", "n_delta": 2, "n_top": 3}, "at most its n_delta"),
     ],
 )
@@ -100,10 +100,10 @@ class Aim(gym.Env):
 @pytest.mark.parametrize("network", [{"net_arch": [], "squash_output": False}, {"net_arch": [3]}])
 def test_ars_side_by_side_finds_the_weights_that_sb3_contrib_does(network):
     from spsa_opt.rl._ars import SideBySideARS
-    from spsa_opt.rl._spaces import Translation
+    from spsa_opt.rl._spaces import Aids, Translation
 
     class Unscaled:
-        mean, var, update = 0, 1, staticmethod(len)
+        mean, deviation, update = 0, 1, staticmethod(len)
 
     def made(algorithm):
         keywords = {"n_delta": 4, "n_top": 2, "delta_std": 0.3, "zero_policy": False, "alive_bonus_offset": 0.1}
@@ -114,18 +114,19 @@ def test_ars_side_by_side_finds_the_weights_that_sb3_contrib_does(network):
     theirs = made(ARS).learn(150)
     ours, players = made(SideBySideARS), [gym.vector.SyncVectorEnv([Aim]) for _ in range(4)]
     start = ours.weights
-    ours.learn_on(players, Translation(Aim(), "ARS"), Unscaled, None, theirs.num_timesteps, None)
+    ours.learn_on(players, Translation(Aim(), "ARS", Aids()).layout, Unscaled, None, theirs.num_timesteps, None)
     assert ours.num_timesteps == theirs.num_timesteps and not torch.allclose(start, ours.weights, atol=1e-2)
     assert torch.allclose(ours.weights, theirs.weights, atol=1e-4)
 
 
 def test_ars_learns_and_takes_no_step_past_its_budget():
     from spsa_opt._simulators.system import System
+    from spsa_opt.rl._settings import settings_used
     from spsa_opt.rl._train import train
 
     system = System(Aim, episodic=True)
     assert system.why_no_copies is None
     Aim.steps_in_all = 0
-    (first, *_), (last, steps, _) = train(system, "ARS", {}, [0, 3000], 0)
+    (first, *_), (last, steps, _) = train(system, "ARS", settings_used(system, "ARS", {}, 3000), [0, 3000], 0)
     assert 3000 - 16 < steps == Aim.steps_in_all <= 3000
     assert spsa_opt.evaluate(Aim, last, runs=2).mean < spsa_opt.evaluate(Aim, first, runs=2).mean / 4

@@ -3,9 +3,11 @@ import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 from helpers import ABR, ARX
+from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import spsa_envs  # noqa: F401
+import spsa_opt
 from spsa_opt import rl
 
 
@@ -74,3 +76,22 @@ def test_episode_statistics_outlast_the_reset_of_another_copy():
         pairs += [(infos[i]["episode"]["l"], lengths[i]) for i in np.flatnonzero(ended)]
         lengths[ended] = 0
     assert len(pairs) > 5 and all(told == counted for told, counted in pairs)
+
+
+@pytest.mark.parametrize(
+    "joined", [lambda *parts: gym.spaces.Dict(a=parts[0], b=parts[1]), lambda *parts: gym.spaces.Tuple(parts)]
+)
+def test_sb3_scores_a_controller_whose_actions_have_parts(joined):
+    class Parts(gym.Env):
+        observation_space, action_space = gym.spaces.Box(-1, 1), joined(gym.spaces.Box(2, 4), gym.spaces.Discrete(3))
+
+        def reset(self, *, seed=None, options=None):
+            return np.zeros(1, np.float32), {}
+
+        def step(self, action):
+            assert action in self.action_space
+            return np.zeros(1, np.float32), 7.0, True, False, {}
+
+    controller = spsa_opt.tune(Parts, budget=100, seed=0).controller
+    for envs in (DummyVecEnv([Parts] * 3), rl.SB3VecEnv(gym.vector.SyncVectorEnv([Parts] * 3))):
+        assert evaluate_policy(controller, envs, 6, warn=False) == (7, 0)
