@@ -37,6 +37,8 @@ def minimize(
     limits: Mapping[str, Range] | None = None,
     choices: Choices | None = None,
     known: Results | None = None,
+    drifting: bool = False,
+    max_step: Point | None = None,
     maximize: bool = False,
     crn: bool = True,
     batch: int | None = None,
@@ -72,6 +74,8 @@ def minimize(
         limits: (low, high) for the mean of other outputs, by name. f then returns `{"cost": ..., name: ...}`.
         choices: a list of the values that a parameter may take, by its name. Numbers keep their order; text has none.
         known: earlier results, as (x, cost) pairs in any order. They cost no budget, and may lie outside the bounds.
+        drifting: follow an optimum that moves, and keep the mean cost of all calls low.
+        max_step: with `drifting`, the greatest distance of a call from the present x; or one for each parameter.
         batch: the number of calls in each iteration, to keep that many workers busy.
         executor: runs each iteration's calls. The result is the same as in series.
         callback: gets the result so far after each iteration. It stops the run by returning True or raising
@@ -98,7 +102,7 @@ def minimize(
     box = Box(x0, bounds, integers, log=log, constraints=constraints, choices=choices)
     controls, limited = Controls(callback, time_limit, patience, tol, maxiter, checkpoint), Limits.given(limits)
     measurer = FunctionMeasurer(f, args if isinstance(args, tuple) else (args,), box, budget, executor, limited)
-    options["batch"] = batch
+    options |= {"batch": batch, "drifting": drifting, "max_step": max_step}
     core = build_core(method, box, measurer.affordable(), seed, crn, maximize, options, limited, known)
     # The oldest checkpoints know the arguments by this alone.
     core.label |= {"kind": "minimize", "args": [a for a in measurer.args if isinstance(a, int | float | str)]}

@@ -116,7 +116,7 @@ class Core(Stateful):
 
     def set_aside(self) -> np.ndarray | None:
         """Make way for another request, if the search can wait for this one's costs. Returns a ticket for `absorb`."""
-        if (ticket := getattr(self.search, "set_aside", lambda: None)()) is not None:
+        if (ticket := self.search.set_aside()) is not None:
             self._close_request()
         return ticket
 

@@ -59,7 +59,7 @@ class Mapped(Search):
         return relaxed
 
     def set_aside(self) -> np.ndarray | None:
-        ticket = getattr(self.search, "set_aside", lambda: None)()
+        ticket = self.search.set_aside()
         return None if ticket is None else np.vstack([self.proposed, ticket])
 
     def learn_late(self, points: np.ndarray, costs: np.ndarray) -> bool:

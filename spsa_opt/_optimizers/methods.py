@@ -18,6 +18,8 @@ from .ask_tell import Optimizer
 from .auto.guard import Auto
 from .classic import table
 from .core import Core, usable
+from .drifting.reach import Reach
+from .drifting.tracker import Tracker
 from .limited.search import Limited
 from .mapped import Mapped
 from .search import Search
@@ -28,7 +30,16 @@ METHODS = tuple(BUILDERS)
 _BY_CASE = {name.lower(): name for name in METHODS} | {"kw": "Kiefer-Wolfowitz"}
 SHARED_OPTIONS = ("crn", "batch", "bounds", "integers", "log", "constraints", "limits", "budget", "seed")
 STUDY_OPTIONS = ("known", "choices", "drifting", "max_step")
+UNSET = {"batch": None, "drifting": False, "max_step": None}  # left out of a run's label, as in older checkpoints
 MAX_BATCH, MAX_ASKED = 100_000, 10**8  # points, and numbers, in one ask
+ENDLESS = 10**15  # calls
+
+
+class _Default(int):
+    """Tells a budget that was not given from one that was."""
+
+
+DEFAULT_BUDGET = _Default(2000)
 
 
 def find_method(name: object) -> str | None:
@@ -55,6 +66,7 @@ def build_search(
     parameters = inspect.signature(BUILDERS[method]).parameters
     known = {p.name: p.default for p in parameters.values() if p.kind is p.KEYWORD_ONLY and p.name not in table.FIXED}
     options = dict(options)
+    drifting, max_step = flag("drifting", options.pop("drifting", False)), options.pop("max_step", None)
     if (batch := options.pop("batch", None)) is not None and count("batch", batch) == 1:
         batch = None  # one worker is kept busy by any iteration
     if batch is not None:
@@ -65,12 +77,27 @@ def build_search(
             raise TypeError(unknown(f"{method} option", key, [*known, *SHARED_OPTIONS, *STUDY_OPTIONS]))
         if isinstance(known[key], bool):
             options[key] = flag(key, value)
-    search = BUILDERS[method](box.searched, samples, **options)
+    if drifting:
+        search = _tracker(method, box, limits, max_step, batch)
+    elif max_step is not None:
+        raise ValueError("max_step has no effect without drifting=True; to keep calls near x0, narrow the bounds")
+    else:
+        search = BUILDERS[method](box.searched, samples, **options)
     if box.searched is not box:
         search = Mapped(search, box)
     if results is not None:
         search.know(*results)
     return search if limits is None else Limited(search, box, limits, batch)
+
+
+def _tracker(method: str, box: Box, limits: Limits | None, max_step: object, batch: int | None) -> Search:
+    if method != "auto":
+        raise ValueError(f"drifting=True is for 'auto'; {method} follows a drift if its gains are constants")
+    if limits is not None:
+        raise ValueError("drifting=True takes no limits, which need an end to settle on; add a penalty to the cost")
+    for name in list(box.labels.lists)[:1]:
+        raise ValueError(f"drifting=True takes small steps, and the choices of {name} have no order; fix its value")
+    return Tracker(box.searched, None if max_step is None else Reach(max_step, box), batch)
 
 
 def _batch_option(
@@ -100,7 +127,7 @@ def build_core(
     limits: Limits | None = None,
     known: Results | None = None,
 ) -> Core:
-    options = {key: value for key, value in options.items() if not (key == "batch" and value is None)}
+    options = {key: value for key, value in options.items() if key not in UNSET or value is not UNSET[key]}
     label: dict[str, Any] = {"method": canonical(method), "options": options}
     if (results := read_known(known, box, limits)) is not None:
         label["known"] = results.describe()
@@ -109,6 +136,7 @@ def build_core(
     search = build_search(method, box, samples, options, limits, results)
     core = Core(search, box, samples, seed, crn, maximize, label, limits)
     core.known = 0 if results is None else int(np.count_nonzero(~np.isnan(results.costs)))
+    core.drifts = flag("drifting", options.get("drifting", False))
     return core
 
 
@@ -117,7 +145,7 @@ def optimizer(
     x0: Point,
     *,
     bounds: "Bounds | None" = None,
-    budget: int = 2000,
+    budget: int = DEFAULT_BUDGET,
     seed: Seed = None,
     integers: Selection | None = None,
     log: Selection | None = None,
@@ -128,9 +156,12 @@ def optimizer(
     batch: int | None = None,
     choices: Choices | None = None,
     known: Results | None = None,
+    drifting: bool = False,
+    max_step: Point | None = None,
     **options: Any,
 ) -> Optimizer:
     """An ask/tell optimizer, for rigs and outside simulators. The arguments are those of `minimize`.
+    With `drifting=True` and no budget, it is never `done`.
 
     >>> opt = optimizer("auto", [0.9, 0.9], bounds=[(0, 1)] * 2, budget=300, seed=0)
     >>> while not opt.done:
@@ -140,7 +171,9 @@ def optimizer(
     array([0.25, 0.25])
     """
     box = Box(x0, bounds, integers, log=log, constraints=constraints, choices=choices)
-    options["batch"] = batch
+    options |= {"batch": batch, "drifting": drifting, "max_step": max_step}
+    if flag("drifting", drifting) and budget is DEFAULT_BUDGET:
+        budget = ENDLESS
     built = build_core(method, box, count("budget", budget), seed, crn, maximize, options, Limits.given(limits), known)
     if built.done:
         raise ValueError(f"a budget of {budget} does not pay for one iteration of {method}; raise it")

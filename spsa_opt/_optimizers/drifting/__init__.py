@@ -1,0 +1,1 @@
+"""The search that never stops, for a system whose optimum moves."""
