@@ -368,7 +368,7 @@ def test_an_asynchronous_run_continues_from_a_checkpoint_that_lags_its_log(solve
 
     monkeypatch.setattr(Trials, "report", interrupted)
     with pytest.raises(typer.Exit):
-        solve(workers=3, asynchronous=True)
+        solve(asynchronous=True)
     before, lag = logged(tmp_path), _files.unpack("checkpoint", tmp_path / "out" / "checkpoint.npz")["measurer.spent"]
     assert lag <= 20 < len(before)
     result = solve(workers=3)
