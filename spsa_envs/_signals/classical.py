@@ -86,7 +86,7 @@ class Controllers:
 
     def most_vehicles(self, obs: np.ndarray) -> np.ndarray:
         """The phase with most vehicles at the line or within 10 s of it. A switch is credited as in `max_pressure`."""
-        approaching = obs[-len(self._junctions.horizons) * self._n :].reshape(-1, self._n)
+        approaching = obs[-(len(self._junctions.horizons) + self._junctions.more_rows) * self._n :].reshape(-1, self._n)
         near = obs[: self._n].astype(np.float64) + approaching[:2].sum(axis=0)
         scores = np.add.reduceat(self._green * near[:, None], self._firsts)
         return self._best(scores * np.maximum(self._present(obs), self._kept), obs)

@@ -14,8 +14,8 @@ class PhaseFeatures:
     """`features(obs)` has a row for each phase, junction after junction.
 
     A row holds sums over the lanes that the phase protects: their queues, their seconds of red, and their vehicles
-    within each horizon. The same sums over the lanes that must yield follow. The last two entries are 1 and the
-    phase's age if it is the present phase, and otherwise 0.
+    within each horizon, and any more rows of the observation. The same sums over the lanes that must yield follow.
+    The last two entries are 1 and the phase's age if it is the present phase, and otherwise 0.
     """
 
     def __init__(self, phases: np.ndarray, owner: np.ndarray, rights: np.ndarray, horizons: int) -> None:
@@ -36,7 +36,7 @@ class PhaseFeatures:
 
     @classmethod
     def of(cls, junctions: Junctions) -> Self:
-        return cls(junctions.phases, junctions.owner, junctions.rights, len(junctions.horizons))
+        return cls(junctions.phases, junctions.owner, junctions.rights, len(junctions.horizons) + junctions.more_rows)
 
     def __call__(self, obs: ArrayLike) -> np.ndarray:
         seen = checks.observation(obs, self._length)

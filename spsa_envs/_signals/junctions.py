@@ -1,7 +1,8 @@
 """Signalled junctions as a controller sees them, and the layout of the observation.
 
     each lane's queue | each lane's seconds of red | each junction's seconds in its phase | its phase, one-hot |
-    for each horizon, each lane's moving vehicles that reach the line by then, and not by the one before
+    for each horizon, each lane's moving vehicles that reach the line by then, and not by the one before |
+    any more rows that the simulator has, with an entry for each lane
 
 A "lane" is a queue with one signal. Lanes are listed junction by junction.
 """
@@ -36,6 +37,7 @@ class Junctions:
     headway: float  # seconds between vehicles that leave one physical lane
     onward: Mapping[tuple[int, int], float]  # the share of one lane's vehicles that go on to another
     sees_approaching: bool = True
+    more_rows: int = 0
 
     @cached_property
     def horizons(self) -> tuple[float, ...]:
@@ -54,20 +56,20 @@ class Junctions:
 
     def observation_space(self) -> spaces.Box:
         lanes = len(self.owner)
-        sizes = lanes, lanes + len(self.phases), self.phases.sum(), lanes * len(self.horizons)
+        sizes = lanes, lanes + len(self.phases), self.phases.sum(), lanes * (len(self.horizons) + self.more_rows)
         ceiling = np.repeat([MAX_OBSERVED, MAX_SECONDS, 1, MAX_OBSERVED], sizes)
         return float_box(np.zeros(len(ceiling)), ceiling)
 
     def observation(
-        self, queues: np.ndarray, red: np.ndarray, ages: np.ndarray, phases: np.ndarray, approaching: np.ndarray
+        self, queues: np.ndarray, red: np.ndarray, ages: np.ndarray, phases: np.ndarray, rows: np.ndarray
     ) -> np.ndarray:
         present = np.zeros(self.phases.sum())
         present[self.first_phases + phases] = 1
-        return np.concatenate([queues, red, ages, present, approaching.ravel()], dtype=np.float32)
+        return np.concatenate([queues, red, ages, present, rows.ravel()], dtype=np.float32)
 
     def first_observation(self) -> np.ndarray:
         lanes, zeros = np.zeros(len(self.owner)), 0 * self.phases
-        return self.observation(lanes, lanes, zeros, zeros, np.tile(lanes, len(self.horizons)))
+        return self.observation(lanes, lanes, zeros, zeros, np.tile(lanes, len(self.horizons) + self.more_rows))
 
     def present_phases(self, obs: np.ndarray) -> np.ndarray:
         """For rows of observations."""

@@ -51,12 +51,16 @@ def ptlc(junctions: Junctions) -> Policy:
 
 def score(junctions: Junctions, initial: Sequence[float] | None = None) -> Policy:
     low, plain, high = np.array(list(WEIGHTS.values())).T
+    fixed = scored_signals(junctions)
+    both, start = (junctions.observation_space(), junctions.action_space()), plain if initial is None else initial
+    return Policy(SCORE, fixed, *both, names=list(WEIGHTS), box=(low, high), limits=(-1e9, 1e9), initial=start)
+
+
+def scored_signals(junctions: Junctions) -> ScoredSignals:
     starting = np.maximum(junctions.interval - junctions.lost[junctions.owner], junctions.headway)
     seconds = np.column_stack([starting, np.maximum(starting, junctions.interval)])
     discharge = seconds * junctions.width[:, None] / junctions.headway
-    fixed = ScoredSignals(*_signals(junctions), _bits(junctions.rights == PROTECTED), discharge)
-    both, start = (junctions.observation_space(), junctions.action_space()), plain if initial is None else initial
-    return Policy(SCORE, fixed, *both, names=list(WEIGHTS), box=(low, high), limits=(-1e9, 1e9), initial=start)
+    return ScoredSignals(*_signals(junctions), _bits(junctions.rights == PROTECTED), discharge)
 
 
 def _signals(junctions: Junctions) -> Signals:

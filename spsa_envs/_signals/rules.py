@@ -62,16 +62,16 @@ def _by_score(fixed: ScoredSignals, theta: np.ndarray, obs: np.ndarray, action: 
         for phase in range(fixed.junctions[j, PHASE_COUNT]):
             if obs[one_hot + phase] > 0:
                 present = phase
-        best, action[j] = theta[KEEP] + _phase_score(fixed, theta, obs, j, present, present), present
+        best, action[j] = theta[KEEP] + phase_score(fixed, theta, obs, j, present, present), present
         for phase in range(fixed.junctions[j, PHASE_COUNT]):
             if phase != present:
-                score = _phase_score(fixed, theta, obs, j, present, phase)
+                score = phase_score(fixed, theta, obs, j, present, phase)
                 if score > best:
                     best, action[j] = score, phase
 
 
 @jitable
-def _phase_score(fixed: ScoredSignals, theta: np.ndarray, obs: np.ndarray, j: int, present: int, phase: int) -> float:
+def phase_score(fixed: ScoredSignals, theta: np.ndarray, obs: np.ndarray, j: int, present: int, phase: int) -> float:
     n, total, longest, most_served = len(fixed.green), 0.0, 0.0, 0.0
     yielding = with_priority = 0.0  # the score of the lanes that yield, and the vehicles on the others
     coming = len(obs) - 3 * n

@@ -17,16 +17,22 @@ from .._shared.policy import Policy
 from .._shared.rule import PlainPolicy
 from .._signals import policies
 from .._signals.classical import Controllers
+from .._signals.features import PhaseFeatures
+from . import _rules
+from ._actions import NO_PHASE, Phases, ProgramAction, RunsPrograms
+from ._cycle import actuated
 from ._network import Step
-from ._plan import NO_PHASE, Phases, PlanPolicy, ProgramAction, RunsPrograms, actuated
+from ._plan import CommonCyclePlan, PlanPolicy
 from ._process import SumoProcess
-from ._settings import SumoSettings
+from ._settings import StreetSettings, SumoSettings
 
 BY_ACTIONS = ""  # in place of an episode's programs
 NO_DEMAND = "no vehicle was due between begin and end, so a cost of 0 says nothing"
+REMOVED = (
+    "vehicles were taken out before they arrived, by a calibrator, time-to-teleport.remove or the like; measures() "
+    "counts them as removed, and the delay that they would have had is missing from the cost"
+)
 MOST_WARNINGS = 5
-# Half-way between the plain weights and those tuned on Traffic-v1's grid. Its turns never yield, so those stay plain.
-GENERAL_WEIGHTS = (0.6, 1.3, 1.2, 0.85, 2.0, 0.8, -0.8, 0.75, 0.3, 0.5, 0.5, 0.5, 0.4, 0.3, -0.6)
 
 
 class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
@@ -61,22 +67,25 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
     episodic = True
     warmup = 0
     best_policy = "score"
+    _settings_type: type[SumoSettings] = SumoSettings
+    _weights: tuple[str, ...] = tuple(policies.WEIGHTS)
 
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         if render_mode not in (None, "rgb_array"):
             raise ValueError(f"render_mode must be None or 'rgb_array', got {render_mode!r}")
         self.render_mode, self.given_settings = render_mode, settings
-        self.settings = s = checks.build(SumoSettings, settings)
+        self.settings = s = checks.build(self._settings_type, settings)
         self._process: SumoProcess | None = SumoProcess(s)
         self._network = self._process.network
         self._junctions = junctions = self._network.junctions(s)
+        self.option_features = PhaseFeatures.of(junctions)
         self._controllers = Controllers(junctions, self._network.cycles(junctions))
         self.observation_space, self.action_space = junctions.observation_space(), Phases(junctions.phases)
-        self.policy = policies.score(junctions, GENERAL_WEIGHTS)
+        self.policy = self._score()
         self.policies: dict[str, Policy | PlanPolicy] = {
             "score": self.policy,
             "ptlc": policies.ptlc(junctions),
-            "plan": PlanPolicy(self._network, s),
+            "plan": (CommonCyclePlan if getattr(s, "common_cycle", False) else PlanPolicy)(self._network, s),
         }
         self.episode_step_limit = math.ceil((self._network.end - self._network.begin) / s.decision_interval - 1e-9)
         #: for each entry of the action, the light's id and the states that it chooses between
@@ -86,6 +95,9 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         self._warn(*self._network.notes, *self._process.ignored())
         self._forget()
 
+    def _score(self) -> Policy:
+        return policies.score(self._junctions, _rules.GENERAL_WEIGHTS)
+
     def _warn(self, *messages: str) -> None:
         for message in messages:
             if message not in self._warned and len(self._warned) < MOST_WARNINGS:
@@ -94,7 +106,7 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
 
     def _forget(self) -> None:
         self._seed: int | None = None  # None before a reset
-        self._begun = self._over = False
+        self._begun = self._over = self._audited = False
         self._programs: str | None = BY_ACTIONS
         self._obs, self._final = self._junctions.first_observation(), dict[str, float]()
 
@@ -153,7 +165,7 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
 
     def _run_under(self, programs: str | None, policy: Policy | None = None) -> None:
         if not self._begun:  # SUMO loads here, since only the first action says which programs it needs
-            self._sumo().start(self._seed or 0, programs, policy)
+            self._sumo().start(self._seed or 0, programs, policy, self._audited)
             self._begun, self._programs = True, programs
         elif programs != self._programs:
             raise ValueError("a signal program runs a whole episode: call reset() before changing to or from one")
@@ -162,14 +174,30 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         self._obs, self._over = np.frombuffer(step.obs, np.float32), step.terminated or step.truncated
         if self._over:
             self._final = self._sumo().call("measures")
-            self._warn(*self._sumo().ignored(), *([] if self._final["released"] else [NO_DEMAND]))
-            if self.settings.output and not self.render_mode:
+            self._warn(*self._sumo().ignored(), *_doubts(self._final))
+            if self.settings.output and not (self.render_mode or self._audited):
                 self._sumo().finish()
 
     def measures(self) -> dict[str, float]:
         """The performance measures since the last reset. "delay" is the mean delay of a trip, in seconds."""
         self._require_reset("measures")
         return dict(self._final) or self._look("measures")
+
+    def audit(self, controller: Controller, seed: int) -> tuple[bool, str]:
+        """Run an episode, and check SUMO's log of the signals against each light's own program.
+
+        Returns whether it was safe, and the finding in words.
+        """
+        obs, _ = self.reset(seed=seed)
+        self._audited = True
+        getattr(controller, "reset", lambda: None)()
+        while not self._over:
+            obs, *_ = self.step(controller(obs))
+        passed, finding = self._sumo().call("audit")
+        self._sumo().finish()
+        if not passed and (departures := self.settings.departures()):
+            finding += f"\n  These depart from the own programs: {departures}"
+        return passed, finding
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -181,7 +209,7 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
         return picture(self._look("scene"), self.measures())
 
     def _look(self, method: str) -> Any:
-        if not self._begun:  # SUMO still holds the episode before
+        if not self._begun or (self._audited and self._over):  # SUMO holds the episode before, or none
             self._sumo().start(self._seed or 0, BY_ACTIONS)
         return self._sumo().call(method)
 
@@ -206,16 +234,21 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
     @classmethod
     def rebuild_policy(cls, description: Mapping[str, object]) -> PlainPolicy:
         """The policy that gave this from `describe()`, as plain Python."""
-        return PlainPolicy(policies.RULES, description)
+        return PlainPolicy((*policies.RULES, _rules.STREET_SCORE), description)
+
+    @classmethod
+    def rebuild_option_features(cls, description: Mapping[str, Any]) -> PhaseFeatures:
+        """The features that gave this from `describe()`."""
+        return PhaseFeatures.rebuilt(description)
 
     @classmethod
     def outline(cls) -> dict[str, object]:
         """What any scenario offers, for a listing that has no files or SUMO."""
         return {
-            "theta": list(policies.WEIGHTS),
-            "policies": {"score": list(policies.WEIGHTS), "ptlc": list(policies.BANDS), "plan": []},
+            "theta": list(cls._weights),
+            "policies": {"score": list(cls._weights), "ptlc": list(policies.BANDS), "plan": []},
             "best_policy": cls.best_policy,
-            "settings": [field.name for field in dataclasses.fields(SumoSettings)],
+            "settings": [field.name for field in dataclasses.fields(cls._settings_type)],
             "baselines": ["own-plan", "actuated", "fixed-time", "longest-queue", "max-pressure", "most-vehicles"],
         }
 
@@ -230,8 +263,38 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
 
 
 class SumoEnvV1(SumoEnv):
-    """The traffic lights of a SUMO scenario, with each program's own clearances."""
+    """The traffic lights of a SUMO scenario, under the street's rules.
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
-        super().__init__(render_mode, **{"yellow": "own"} | settings)
-        self.given_settings = settings
+    ## Description
+    `gym.make("spsa/Sumo-v1", config="city.sumocfg")` is `SumoEnv` with each program's own yellow, whole walks, a
+    maximum red of 120 s, and a common cycle in "plan".
+
+    ## Spaces
+    The action is one of its program's main greens for each light, or green or red for a light with one green. The
+    observation ends with four more rows: each lane's pedestrians, its riders, its seconds of green in which its queue
+    has not moved, and the occupancy of the road beyond it.
+
+    ## Reward
+    Minus the seconds of delay that all persons gained in the step: drivers, riders and pedestrians.
+
+    ## Start
+    As `SumoEnv`'s.
+
+    ## End
+    As `SumoEnv`'s.
+
+    ## Arguments
+    Those of `SumoEnv`, and `common_cycle`: see docs/sumo-reference.md.
+    """
+
+    _settings_type = StreetSettings
+    _weights = _rules.NAMES
+
+    def _score(self) -> Policy:
+        meters = [program.is_meter for program in self._network.programs]
+        return _rules.street_score(self._junctions, self._network.lost, meters)
+
+
+def _doubts(measures: Mapping[str, float]) -> list[str]:
+    nobody = not measures["released"] and not measures["person_delay"]
+    return [message for message, holds in ((NO_DEMAND, nobody), (REMOVED, measures["removed"])) if holds]

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._signals.junctions import Cycle, Junctions, whole_steps
+from ._intergreens import Intergreens
 from ._light import Light
 from ._program import Program
+from ._rules import STREET_ROWS
 from ._settings import SumoSettings
 
 HEADWAY = 2.0  # seconds between vehicles that leave one lane
@@ -22,10 +24,13 @@ class Movement(NamedTuple):
     turns: tuple[tuple[str, str], ...]  # from a lane into a lane
     speed: float
     crossings: tuple[str, ...]  # the edges that pedestrians wait to step on
+    beyond: tuple[str, ...]  # the lanes that its vehicles go on to
 
 
 class Network(NamedTuple):
     programs: list[Program]
+    intergreens: list[Intergreens]
+    lost: list[np.ndarray]  # each light's seconds in the change from each stage to each
     movements: list[Movement]
     onward: dict[tuple[int, int], float]
     begin: float
@@ -35,20 +40,22 @@ class Network(NamedTuple):
     digest: str  # of the input files
     notes: tuple[str, ...]  # to warn of
 
+    def lights(self, settings: SumoSettings) -> list[Light]:
+        return [Light(*each, settings, self.tick) for each in zip(self.programs, self.intergreens, strict=True)]
+
     def junctions(self, settings: SumoSettings) -> Junctions:
-        lights = [Light(program, settings, self.tick) for program in self.programs]
         phases = np.array([len(program.stages) for program in self.programs])
         rights = np.array([(*each.ranks, *[0] * (phases.max() - len(each.ranks))) for each in self.movements])
-        lost = np.array([np.mean([times.yellow + times.all_red for times in each.clearances]) for each in lights])
         return Junctions(
             interval=settings.decision_interval,
             phases=phases,
-            lost=lost,
+            lost=np.array([_usual(lost) for lost in self.lost]),
             owner=np.array([each.junction for each in self.movements]),
             rights=rights,
             width=np.array([len({source for source, _ in each.turns}) for each in self.movements], float),
             headway=HEADWAY,
             onward=self.onward,
+            more_rows=len(STREET_ROWS) if settings.street_rules else 0,
         )
 
     def cycles(self, junctions: Junctions) -> list[Cycle]:
@@ -58,6 +65,12 @@ class Network(NamedTuple):
             greens = (sum(each.duration for each in program.phases if each.state == stage) for stage in program.stages)
             cycles.append({k: whole_steps(green + lost, junctions.interval) for k, green in enumerate(greens)})
         return cycles
+
+
+def _usual(lost: np.ndarray) -> float:
+    """The mean, over the stages that take time to leave, of the longest change from each."""
+    longest = lost.max(axis=1)
+    return longest[longest > 0].mean() if longest.any() else 0.0
 
 
 class Step(NamedTuple):

@@ -29,7 +29,7 @@ class SumoProcess:
 
     def __init__(self, settings: SumoSettings) -> None:
         if importlib.util.find_spec("libsumo") is None:
-            raise ModuleNotFoundError('spsa/Sumo-v0 needs SUMO: pip install "spsa-gym[sumo]"', name="libsumo")
+            raise ModuleNotFoundError('this env needs SUMO: pip install "spsa-gym[sumo]"', name="libsumo")
         self._config, self._owner = settings.config, os.getpid()
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
         paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
@@ -56,10 +56,10 @@ class SumoProcess:
         """Not so after a fork, where the pipes are the parent's."""
         return self.close.alive and self._owner == os.getpid()
 
-    def start(self, seed: int, programs: str | None, policy: Policy | None = None) -> None:
+    def start(self, seed: int, programs: str | None, policy: Policy | None = None, audited: bool = False) -> None:
         """Begin a `Simulation`. `policy` is one that it will be asked to run."""
         self.finish()
-        self.call("start", seed, programs, policy)
+        self.call("start", seed, programs, policy, audited)
         self._running = True
 
     def finish(self) -> None:

@@ -1,14 +1,17 @@
-"""Reads a light's signal program as stages to choose between, and says what must be shown between two of them."""
+"""Reads a light's signal program as stages to choose between."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 GREEN, CHANGING = "GgOo", "yYu"  # a signal that is off lets vehicles through too
-DEFAULT_YELLOW = 3.0  # seconds, where a program has none
+LEAST_GREEN = 5.0  # seconds, unless the program or the user asks for another time
 LONGEST_PAUSE = 5.0  # seconds: a phase that gives nobody more right of way is clearance up to here, and a stage beyond
 LONGEST_PRELUDE = 10.0  # the same, if nothing starts in it and it only holds back some links of the next green
+LONGEST_HEAD_START = 15.0  # and if only crossings start in it
+
+Pairs = frozenset[tuple[int, int]]
 
 
 class Phase(NamedTuple):
@@ -19,12 +22,16 @@ class Phase(NamedTuple):
     next: tuple[int, ...] = ()
 
 
-class Clearance(NamedTuple):
-    """Seconds, in the order in which they are shown."""
+@dataclass(frozen=True)
+class Links:
+    """What the network says of a light's signal links. A pair in neither `foes` nor `apart` may be either."""
 
-    walk: float  # the crossings are red already, and the vehicles still have green
-    yellow: float
-    all_red: float
+    crossings: Mapping[int, float] = field(default_factory=dict)  # the links that pedestrians use, with their metres
+    footways: frozenset[int] = frozenset()  # those of them that no vehicle uses
+    straight: frozenset[int] = frozenset()
+    foes: Pairs = frozenset()  # their paths cross or merge
+    apart: Pairs = frozenset()  # at one junction, and no foes
+    oncoming: Pairs = frozenset()  # foes that come from opposite sides
 
 
 def rank(letter: str) -> int:
@@ -32,14 +39,38 @@ def rank(letter: str) -> int:
     return {"G": 2, "g": 1, "O": 2, "o": 1}.get(letter, 0)
 
 
+def green_links(state: str) -> set[int]:
+    return {k for k, letter in enumerate(state) if letter in GREEN}
+
+
+def gains(before: str, after: str) -> bool:
+    return any(rank(new) > rank(old) for old, new in zip(before, after, strict=True))
+
+
+def _is_changing(state: str) -> bool:
+    return any(letter in CHANGING for letter in state)
+
+
 @dataclass(frozen=True)
 class Program:
     light: str
     phases: tuple[Phase, ...]
     offset: float = 0.0
-    crossings: frozenset[int] = frozenset()  # the links that pedestrians use
+    links: Links = field(default_factory=Links)
     fixed: bool = True  # or else it reacts to traffic
+    name: str = "0"
     names: tuple[str, ...] = ()  # of all the light's programs
+    main_only: bool = False  # whether the stages are the main greens, or all greens
+    meters: bool = False  # whether red is a stage, if there is only one green
+
+    def following(self, index: int) -> tuple[int, ...]:
+        """The phases that may come next."""
+        return self.phases[index].next or ((index + 1) % len(self.phases),)
+
+    def shortest(self, index: int) -> float:
+        """The least time for which the program itself shows this phase."""
+        phase = self.phases[index]
+        return phase.duration if self.fixed or phase.least is None else phase.least
 
     @cached_property
     def greens(self) -> tuple[int, ...]:
@@ -48,115 +79,106 @@ class Program:
         return tuple(k for k in range(len(self.phases)) if signalled and self._is_green(k))
 
     @cached_property
+    def main_greens(self) -> tuple[int, ...]:
+        """The greens less pedestrians' clearances and head starts, and less the brief steps of a staggered change."""
+        greens = [k for k in self.greens if not self._clears_a_walk(k) and not self._is_head_start(k)]
+        main = [k for k in greens if self.is_long(k)]
+
+        def added(k: int) -> tuple[int, float]:
+            best = [max((rank(self.phases[m].state[link]) for m in main), default=0) for link in range(self.size)]
+            more = sum(rank(letter) > had for letter, had in zip(self.phases[k].state, best, strict=True))
+            return more, self.phases[k].duration
+
+        while greens and added(max(greens, key=added))[0]:
+            main.append(max(greens, key=added))
+        return tuple(sorted(main)) or self.greens
+
+    @cached_property
     def stages(self) -> tuple[str, ...]:
         """The states that an action chooses between."""
-        stages = list(dict.fromkeys(self.phases[k].state for k in self.greens))
+        stages = list(dict.fromkeys(self.phases[k].state for k in self.timed))
         for state, *_ in self.phases if stages else ():  # a link that is green only while others change needs one too
-            if any(
-                letter in GREEN and not any(stage[k] in GREEN for stage in stages) for k, letter in enumerate(state)
-            ):
+            if green_links(state).difference(*map(green_links, stages)):
                 stages.append("".join("r" if letter in CHANGING else letter for letter in state))
+        if self.meters and len(stages) == 1:
+            stopped = green_links(stages[0]) - self.always_green or self.always_green
+            stages.append("".join("r" if k in stopped else letter for k, letter in enumerate(stages[0])))
         return tuple(stages)
 
+    @property
+    def timed(self) -> tuple[int, ...]:
+        """The phases that stand for the stages, and whose times a plan sets."""
+        return self.main_greens if self.main_only else self.greens
+
+    @property
+    def is_meter(self) -> bool:
+        """Its stages are its one green, and red."""
+        return (
+            len(self.stages) == 2
+            and self.stages[1] not in (self.phases[k].state for k in self.timed)
+            and (not gains(*self.stages))
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.phases[0].state)
+
+    @cached_property
+    def always_green(self) -> set[int]:
+        return set.intersection(*(green_links(phase.state) for phase in self.phases))
+
+    def is_long(self, index: int) -> bool:
+        return self.phases[index].duration >= LEAST_GREEN or self.phases[index].least is not None
+
+    def _before(self, index: int) -> int:
+        leading = (k for k in range(len(self.phases)) if k != index and index in self.following(k))
+        return next(leading, (index - 1) % len(self.phases))
+
+    def _around(self, index: int) -> tuple[str, str, str]:
+        after = next((k for k in self.following(index) if k != index), (index + 1) % len(self.phases))
+        return self.phases[self._before(index)].state, self.phases[index].state, self.phases[after].state
+
     def _is_green(self, index: int) -> bool:
-        before, (state, duration, *_) = self.phases[index - 1].state, self.phases[index]
-        if any(letter in CHANGING for letter in state) or not any(letter in GREEN for letter in state):
+        before, state, _ = self._around(index)
+        if _is_changing(state) or not green_links(state) or self._is_prelude(index):
             return False
-        if self._is_prelude(index):
-            return False
-        if self._gains(before, state):
+        if gains(before, state):
             return True
         changed = {k for k, letter in enumerate(state) if letter != before[k]}
         if not changed:
             return self._repeats_a_green(index)
-        serves = any(letter in GREEN and not self._always_green(k) for k, letter in enumerate(state))
-        return serves and duration > LONGEST_PAUSE and not changed <= self.crossings
+        serves = bool(green_links(state) - self.always_green)
+        return serves and self.phases[index].duration > LONGEST_PAUSE and not changed <= set(self.links.crossings)
 
-    @staticmethod
-    def _gains(before: str, after: str) -> bool:
-        return any(rank(new) > rank(old) for old, new in zip(before, after, strict=True))
+    def _repeats_a_green(self, index: int) -> bool:
+        for _ in self.phases:
+            index = self._before(index)
+            before, state, _ = self._around(index)
+            if before != state:
+                return self._is_green(index)
+        return True
+
+    def _leads_into_more(self, index: int) -> bool:
+        _, state, after = self._around(index)
+        return not _is_changing(state + after) and not gains(after, state) and gains(state, after)
+
+    def _starting(self, index: int) -> set[int]:
+        before, state, _ = self._around(index)
+        return green_links(state) - green_links(before)
 
     def _is_prelude(self, index: int) -> bool:
         """A short first part of the next green. The links that it holds back may need that time to be clear."""
-        before, state, after = (self.phases[(index + step) % len(self.phases)].state for step in (-1, 0, 1))
-        if any(letter in CHANGING for letter in state + after) or self._gains(after, state):
-            return False
-        starts = any(new in GREEN and old not in GREEN for old, new in zip(before, state, strict=True))
-        return self._gains(state, after) and self.phases[index].duration <= (
-            LONGEST_PAUSE if starts else LONGEST_PRELUDE
-        )
+        longest = LONGEST_PAUSE if self._starting(index) else LONGEST_PRELUDE
+        return self._leads_into_more(index) and self.phases[index].duration <= longest
 
-    def _repeats_a_green(self, index: int) -> bool:
-        earlier = ((index - back) % len(self.phases) for back in range(1, len(self.phases)))
-        first = next((k for k in earlier if self.phases[k - 1].state != self.phases[index].state), None)
-        return first is None or self._is_green(first)
+    def _is_head_start(self, index: int) -> bool:
+        """The next phase adds a turn across a walk that begins in this one."""
+        _, state, after = self._around(index)
+        walks, added = self._starting(index) & set(self.links.crossings), green_links(after) - green_links(state)
+        crossed = any((walk, link) not in self.links.apart for walk in walks for link in added)
+        return crossed and self._leads_into_more(index) and self.phases[index].duration <= LONGEST_HEAD_START
 
-    def _always_green(self, link: int) -> bool:
-        return all(phase.state[link] in GREEN for phase in self.phases)
-
-    def _after(self, green: int) -> Clearance:
-        """What the program itself shows between this green and its next."""
-        walk = yellow = all_red = 0.0
-        moving = self._vehicle_greens(self.phases[green].state)
-        for step in range(1, len(self.phases)):
-            index = (green + step) % len(self.phases)
-            state, duration, *_ = self.phases[index]
-            if index in self.greens:
-                break
-            if "y" in state.lower():
-                yellow += duration
-            elif yellow or self._vehicle_greens(state) != moving:
-                all_red += duration
-            elif state != self.phases[green].state:
-                walk += duration
-        return Clearance(walk, yellow, all_red)
-
-    def _vehicle_greens(self, state: str) -> set[int]:
-        return {k for k, letter in enumerate(state) if letter in GREEN} - self.crossings
-
-    def clearance(self, stage: int) -> Clearance:
-        """The program's own times for leaving a stage.
-
-        A program may run one stage into a related one with no all-red. An action may jump to any, so where a time is
-        missing it takes the next that the cycle has.
-        """
-        own = [self._after(green) for green in self.greens]
-        starts = [n for n, green in enumerate(self.greens) if self.phases[green].state == self.stages[stage]]
-        cycles = [own[n:] + own[:n] for n in starts or range(len(own))]
-        walk, yellow, all_red = (
-            max((next(filter(None, (times[kind] for times in cycle)), 0.0) for cycle in cycles), default=0.0)
-            for kind in range(3)
-        )
-        return Clearance(walk, yellow or DEFAULT_YELLOW, all_red)
-
-    def least_green(self, stage: int) -> float:
-        return max((phase.least or 0.0 for phase in self.phases if phase.state == self.stages[stage]), default=0.0)
-
-    def as_cycle(self) -> "Program":
-        """Itself, or if it jumps between phases or has no yellow, its stages in turn with a change after each."""
-        has_yellow = any("y" in phase.state.lower() for phase in self.phases)
-        if (has_yellow or len(self.stages) == 1) and not any(phase.next for phase in self.phases):
-            return self
-        phases = []
-        for k, state in enumerate(self.stages):
-            own = next((phase for phase in self.phases if phase.state == state), Phase(state, LONGEST_PAUSE))
-            change = self.change(k, (k + 1) % len(self.stages), self.clearance(k))
-            phases += [own._replace(next=()), *(Phase(*each) for each in change)]
-        return replace(self, phases=tuple(phases))
-
-    def change(self, old: int, new: int, times: Clearance) -> Sequence[tuple[str, float]]:
-        """The states to show, with their seconds, between two stages. A link that keeps its green is left alone."""
-        before, after = self.stages[old], self.stages[new]
-        losing = {k for k, letter in enumerate(before) if rank(after[k]) < rank(letter)}
-        walkers, drivers = losing & self.crossings, losing - self.crossings
-
-        def shown(to_drivers: str) -> str:
-            letters = dict.fromkeys(walkers, "r") | (dict.fromkeys(drivers, to_drivers) if to_drivers else {})
-            return "".join(letters.get(k, letter) for k, letter in enumerate(before))
-
-        steps = [
-            (shown(""), times.walk if walkers else 0.0),
-            (shown("y"), times.yellow if losing else 0.0),
-            (shown("r"), times.all_red if losing else 0.0),
-        ]
-        return [(state, seconds) for state, seconds in steps if seconds > 0]
+    def _clears_a_walk(self, index: int) -> bool:
+        before, state, _ = self._around(index)
+        ended = green_links(before) - green_links(state)
+        return bool(ended) and ended <= self.links.footways and not self._starting(index) and not _is_changing(before)

@@ -1,21 +1,22 @@
 """Turns the user's configuration into one that writes nothing of theirs and leaves the signals to us."""
 
-import gzip
 import hashlib
 import math
 import os
-import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import libsumo
 
+from . import _xml
 from ._settings import SumoSettings
 
 DAY = 86_400.0  # how long SUMO runs a flow that has no end
+TRIP_RECORDS, STATE_LOG = "tripinfo.xml", "audited-states.xml"
+LOGGER = f'<additional><timedEvent type="SaveTLSSwitchStates" dest="{STATE_LOG}"/></additional>'
+MESOSCOPIC = "mesosim does not track a vehicle's delay as it drives"
 DRAIN = 3600.0  # seconds allowed after the last departure, where there is no `end`
 
 
@@ -26,23 +27,29 @@ class Scenario:
         # SUMO saves a configuration with full paths, and with each option under its main name and topic.
         libsumo.load(["-c", str(settings.config), *settings.sumo_options, "--save-configuration", str(self._config)])
         root = ElementTree.parse(self._config).getroot()
-        if any(each.get("value", "").lower() in ("true", "1", "yes", "on", "x") for each in root.iter("mesosim")):
-            raise ValueError(
-                "mesosim does not track a vehicle's delay as it drives; pass sumo_options='--mesosim false'"
-            )
+        self.notes: list[str] = []
+        for option in root.iter("mesosim"):
+            if option.get("value", "").lower() in ("true", "1", "yes", "on", "x"):
+                if not settings.street_rules:
+                    raise ValueError(f"{MESOSCOPIC}; pass sumo_options='--mesosim false'")
+                option.set("value", "false")
+                self.notes.append(f"{MESOSCOPIC}, so this runs microscopically, where the counts may differ")
         for topic in list(root):
             if topic.tag in ("report", "traci_server", "gui_only") or (topic.tag == "output" and not settings.output):
                 root.remove(topic)
         ElementTree.ElementTree(root).write(self._config, "utf-8")
-        self._routes, self._additional = (self._files(root, name) for name in ("route-files", "additional-files"))
-        self._networks = self._files(root, "net-file")
-        self._unswitched = [_unswitched(path, folder / f"{k}.add.xml") for k, path in enumerate(self._additional)]
+        self._routes, self.additional = (self._files(root, name) for name in ("route-files", "additional-files"))
+        self.networks = self._files(root, "net-file")
+        self._unswitched = [_unswitched(path, folder / f"{k}.add.xml") for k, path in enumerate(self.additional)]
 
     def _files(self, root: ElementTree.Element, option: str) -> list[Path]:
         listed = (name for element in root.iter(option) for name in element.get("value", "").split(","))
         return [self._folder / unquote(name.strip()) for name in listed if name.strip()]
 
-    def arguments(self, seed: int, programs: str | None, *, recorded: bool) -> list[str]:
+    def output(self, name: str) -> Path:
+        return Path(self._settings.output or self._folder, name)
+
+    def arguments(self, seed: int, programs: str | None, *, recorded: bool, audited: bool = False) -> list[str]:
         """`programs` is an additional file's text: None leaves the user's own in charge, timetables included."""
         s = self._settings
         outputs = Path(s.output) if s.output and recorded else self._folder
@@ -59,6 +66,8 @@ class Scenario:
             "max-depart-delay": -1,  # a vehicle that cannot enter is never dropped
             "device.tripinfo.probability": 1,
             "keep-after-arrival": s.decision_interval + 1,
+            "tripinfo-output": TRIP_RECORDS,
+            "waiting-time-memory": 10 * DAY,  # for a vehicle that has no trip record
             "aggregate-warnings": 1,
             "xml-validation": "never",
             # SUMO puts this before the last part of each output's path, also of those named in additional files.
@@ -67,19 +76,18 @@ class Scenario:
             "end": s.end,
         }
         if s.output and recorded:
-            options |= {"tripinfo-output": "tripinfo.xml"}
             options |= {f"tripinfo-output.write-{kind}": "true" for kind in ("unfinished", "undeparted")}
-        if programs is not None:
-            files = self._unswitched
-            if programs:
-                files = [*files, self._folder / "programs.add.xml"]
-                files[-1].write_text(programs, "utf-8")
-            options["additional-files"] = ",".join(map(str, files)) or None
+        files = list(self.additional if programs is None else self._unswitched)
+        for name, text in (("programs", programs), ("log", LOGGER if audited else "")):
+            if text:
+                files.append(self._folder / f"{name}.add.xml")
+                files[-1].write_text(text, "utf-8")
+        options["additional-files"] = ",".join(map(str, files)) or None
         return [text for key, value in options.items() if value is not None for text in (f"--{key}", str(value))]
 
     def digest(self) -> str:
         digest = hashlib.sha256()
-        for path in _with_included(self._networks + self._routes + self._additional):
+        for path in _xml.with_included(self.networks + self._routes + self.additional):
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()
@@ -87,43 +95,26 @@ class Scenario:
     def phases_with_a_minimum(self) -> set[tuple[str, str, int]]:
         """By light, program and index. libsumo cannot tell minDur = maxDur from a phase that gives neither."""
         found = set()
-        for path in _with_included(self._networks + self._additional):
-            with _opened(path) as file:
-                for _, element in ElementTree.iterparse(file):
-                    if element.tag == "tlLogic":
-                        name, phases = (element.get("id", ""), element.get("programID", "")), element.findall("phase")
-                        found |= {(*name, k) for k, phase in enumerate(phases) if "minDur" in phase.attrib}
-                    if element.tag == "junction":  # a network's programs come before these
-                        break
-                    if element.tag != "phase":
-                        element.clear()
+        for path in _xml.with_included(self.networks + self.additional):
+            for _, element in _xml.iterparse(path):
+                if element.tag == "tlLogic":
+                    name, phases = (element.get("id", ""), element.get("programID", "")), element.findall("phase")
+                    found |= {(*name, k) for k, phase in enumerate(phases) if "minDur" in phase.attrib}
+                if element.tag == "junction":  # a network's programs come before these
+                    break
+                if element.tag != "phase":
+                    element.clear()
         return found
 
     def latest_end(self, begin: float) -> float:
         """For a configuration with no `end`. It depends on the demand alone, so gridlock cannot bring it forward."""
-        times = (time for path in self._routes + self._additional for time in departures(path, begin))
+        times = (time for path in self._routes + self.additional for time in departures(path, begin))
         return max(begin, max(times, default=begin)) + DRAIN
-
-
-def _parsed_if_it_has(tag: str, path: Path) -> ElementTree.Element:
-    """Or else an empty element. Searching the bytes is far quicker than parsing a city."""
-    with _opened(path) as file:
-        if not any(f"<{tag}".encode() in line.replace(b"\0", b"") for line in file):  # in UTF-16 too
-            return ElementTree.Element("none")
-        file.seek(0)
-        return ElementTree.parse(file).getroot()
-
-
-def _with_included(paths: list[Path]) -> Iterator[Path]:
-    for path in paths:
-        yield path
-        included = _parsed_if_it_has("include", path).iter("include")
-        yield from _with_included([path.parent / element.get("href", "") for element in included])
 
 
 def _unswitched(path: Path, copy: Path) -> Path:
     """A WAUT switches programs by the clock, and would take a light from us with no yellow."""
-    root = _parsed_if_it_has("wautJunction", path)
+    root = _xml.parsed_if_it_has("wautJunction", path)
     if not len(root):
         return path
     for element in root.findall("wautJunction"):
@@ -136,44 +127,30 @@ def _unswitched(path: Path, copy: Path) -> Path:
     return copy
 
 
-def _opened(path: Path) -> IO[bytes] | gzip.GzipFile:
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if zipped else path.open("rb")
-
-
 def departures(path: Path, begin: float) -> Iterator[float]:
-    """When each vehicle, and each flow's last, is due to leave."""
-    with _opened(path) as file:
-        outer: dict[str, str] = {}
-        for event, element in ElementTree.iterparse(file, ("start", "end")):
-            if event == "end":
-                outer = {} if element.tag == "interval" else outer
-                element.clear()
-            elif element.tag == "interval":
-                outer = dict(element.attrib)
-            elif element.tag == "include":
-                yield from departures(path.parent / element.get("href", ""), begin)
-            elif element.tag in ("vehicle", "trip"):
-                yield _time(element.get("depart"), begin)
-            elif element.tag == "flow":
-                yield _last_of_flow(outer | element.attrib, begin)
+    """When each vehicle, person or container, and each flow's last, is due to leave."""
+    outer: dict[str, str] = {}
+    for event, element in _xml.iterparse(path, ("start", "end")):
+        if event == "end":
+            outer = {} if element.tag == "interval" else outer
+            element.clear()
+        elif element.tag == "interval":
+            outer = dict(element.attrib)
+        elif element.tag == "include":
+            yield from departures(path.parent / element.get("href", ""), begin)
+        elif element.tag in ("vehicle", "trip", "person", "container"):
+            yield _xml.seconds(element.get("depart"), begin)
+        elif element.tag in ("flow", "personFlow", "containerFlow"):
+            yield _last_of_flow(outer | element.attrib, begin)
 
 
 def _last_of_flow(flow: dict[str, str], begin: float) -> float:
-    start = _time(flow.get("begin"), begin)
+    start = _xml.seconds(flow.get("begin"), begin)
     if "end" in flow or "number" not in flow:
-        return _time(flow.get("end"), start + DAY)
+        return _xml.seconds(flow.get("end"), start + DAY)
     number, period = int(flow["number"]), flow.get("period", "")
-    if rate := float(flow.get("vehsPerHour", flow.get("perHour", 0))):
+    if rate := next((float(value) for key, value in flow.items() if key.lower().endswith("perhour")), 0):
         return start + number * 3600 / rate
     if rate := float(flow.get("probability", period[4:-1] if period.startswith("exp(") else 0)):
         return start + (number + 5 * math.sqrt(number)) / rate  # five standard deviations late
-    return start + (number * _time(period, 0) if period else DAY)
-
-
-def _time(text: str | None, default: float) -> float:
-    """Seconds, or [days:]hours:minutes:seconds. Words such as "triggered" give the default."""
-    if text is None or not re.fullmatch(r"\s*[\d.][\d.:eE+-]*\s*", text):
-        return default
-    return sum(float(part) * unit for part, unit in zip(text.split(":")[::-1], (1, 60, 3600, DAY), strict=False))
+    return start + (number * _xml.seconds(period, 0) if period else DAY)

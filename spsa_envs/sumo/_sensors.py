@@ -1,17 +1,31 @@
 """Counts the vehicles near each signal."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import libsumo
 import numpy as np
 
+from .._signals.junctions import MAX_SECONDS
 from ._network import Network
+from ._trips import Trips
 
 person, vehicle = libsumo.person, libsumo.vehicle
 
 STANDING = 1.0  # m/s: a slower vehicle is in the queue
 ACCELERATION = 2.0  # m/s², in the estimate of when a vehicle reaches the line
+
+
+class Reading(NamedTuple):
+    """Each array has an entry for each movement."""
+
+    queues: np.ndarray
+    approaching: np.ndarray  # a row for each horizon, of the vehicles that will reach the line by then
+    pedestrians: np.ndarray  # of those in the queue
+    riders: np.ndarray  # in the vehicles counted, beyond one in each
+    flowing: np.ndarray  # whether a vehicle has crossed the line since the last reading
 
 
 class Sensors:
@@ -23,12 +37,20 @@ class Sensors:
         self._by_link = {(network.programs[m.junction].light, link): k for k, m in numbered for link in m.links}
         self._by_crossing = {crossing: k for k, m in numbered for crossing in m.crossings}
         self._green_in = [sum((rank > 0) << stage for stage, rank in enumerate(m.ranks)) for m in network.movements]
+        self._heading: dict[str, int] = {}  # the movement of each vehicle in range
+        self._queued, self._stalled = np.zeros(len(numbered), bool), np.zeros(len(numbered))
 
-    def read(self, driving: Iterable[str], outside: Iterable[str]) -> np.ndarray:
-        """A row of queues, then a row for each horizon of the vehicles that will reach the line by then."""
+    def read(self, trips: Trips) -> Reading:
         counts = [[0] * len(self._movements) for _ in range(1 + len(self._horizons))]
+        pedestrians, riders, flowing = np.zeros((3, len(self._movements)))
+        in_range = sorted(self._in_range(trips.driving))
+        before, self._heading = self._heading, {name: own for _, name, own in in_range}
+        for name, own in before.items():
+            now = self._heading.get(name)
+            if now is None or self._movements[now].junction != self._movements[own].junction:
+                flowing[own] = True
         ahead: dict[tuple[int, str], int] = {}  # by junction and lane, the movement that holds up those behind
-        for distance, name, own in sorted(self._in_range(driving)):
+        for distance, name, own in in_range:
             speed = vehicle.getSpeed(name)
             if speed < STANDING and vehicle.isStopped(name):  # at a bus stop, or parked
                 continue
@@ -39,24 +61,34 @@ class Sensors:
                 if lane in ahead and self._green_in[counted] & ~self._green_in[ahead[lane]]:
                     counted = ahead[lane]
             ahead[lanes[0]] = ahead[lanes[1]] = counted
-            if speed < STANDING:
-                counts[0][counted] += 1
-                continue
-            seconds = time_to_line(distance, speed, movement.speed)
-            for row, horizon in enumerate(self._horizons, 1):
-                if seconds <= horizon:
-                    counts[row][counted] += 1
-                    break
-        for _, _, own in self._in_range(outside):  # where the map ends within range, its queue goes on unseen
+            row = (
+                0
+                if speed < STANDING
+                else 1 + bisect_left(self._horizons, time_to_line(distance, speed, movement.speed))
+            )
+            if row < len(counts):
+                counts[row][counted] += 1
+                if (aboard := trips.driving[name].aboard) > 1:
+                    riders[counted] += aboard - 1
+        for _, name, own in self._in_range(trips.outside):  # where the map ends within range, its queue goes on unseen
             movement = self._movements[own]
             first = ahead.get((movement.junction, movement.lane), own)
-            counts[0][first if self._green_in[own] & ~self._green_in[first] else own] += 1
-        if self._by_crossing:
-            for name in person.getIDList():
-                crossing = self._by_crossing.get(person.getNextEdge(name))
-                if crossing is not None and person.getWaitingTime(name) > 0:
-                    counts[0][crossing] += 1
-        return np.array(counts)
+            counted = first if self._green_in[own] & ~self._green_in[first] else own
+            counts[0][counted] += 1
+            riders[counted] += trips.outside[name].aboard - 1
+        for name in trips.pedestrians.persons if self._by_crossing else ():
+            if person.getWaitingTime(name) > 0 and (crossing := person.getNextEdge(name)) in self._by_crossing:
+                pedestrians[self._by_crossing[crossing]] += 1
+        return Reading(counts[0] + pedestrians, np.array(counts[1:]), pedestrians, riders, flowing > 0)
+
+    def street_rows(self, reading: Reading, best_green: np.ndarray, seconds: float) -> np.ndarray:
+        """The rows that `STREET_ROWS` names. `best_green` is each movement's seconds of it so far."""
+        queued = reading.queues > reading.pedestrians
+        stuck = queued & self._queued & ~reading.flowing
+        self._queued = queued
+        self._stalled = np.minimum(MAX_SECONDS, self._stalled + np.minimum(best_green, seconds)) * stuck
+        beyond = [max(map(libsumo.lane.getLastStepOccupancy, each.beyond), default=0.0) for each in self._movements]
+        return np.array([reading.pedestrians, reading.riders, self._stalled, np.clip(beyond, 0, 1)])
 
     def _in_range(self, vehicles: Iterable[str]) -> Iterable[tuple[float, str, int]]:
         for name in vehicles:

@@ -1,4 +1,4 @@
-"""The SUMO env's settings. The defaults are the rules of the RESCO benchmark."""
+"""The SUMO env's settings."""
 
 import os
 import reprlib
@@ -6,12 +6,13 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
 from .._shared import checks
 
 PathLike = str | os.PathLike[str]
 Seconds = float | Literal["own"]  # "own": what each light's program has
+STREET_MAX_RED = 120.0  # seconds
 TAKEN = {
     "--time-to-teleport": "use the setting time_to_teleport",
     "--output-prefix": "use the setting output",
@@ -23,6 +24,9 @@ TAKEN = {
 
 @dataclass(frozen=True)
 class SumoSettings:
+    """The defaults are the rules of the RESCO benchmark."""
+
+    street_rules: ClassVar[bool] = False  # whole walks, the main greens as stages, and the delay of persons
     config: PathLike = ""
     decision_interval: int = 10
     yellow: Seconds = 3.0
@@ -74,6 +78,25 @@ class SumoSettings:
             sumo_options=tuple(map(str, options)),
             output=None if self.output is None else Path(self.output).expanduser().absolute(),
         )
+
+    def departures(self) -> str:
+        """The rules that may make a time shorter than a light's own program has it."""
+        times = {"yellow": self.yellow, "all_red": self.all_red, "min_green": self.min_green}
+        given = [f"{name}={seconds:g}" for name, seconds in times.items() if seconds != "own"]
+        return ", ".join(given + ([] if self.street_rules else ["Sumo-v0's short walks (Sumo-v1 keeps them whole)"]))
+
+
+@dataclass(frozen=True)
+class StreetSettings(SumoSettings):
+    street_rules: ClassVar[bool] = True
+    yellow: Seconds = "own"
+    max_red: float | None = STREET_MAX_RED
+    common_cycle: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.common_cycle, bool):
+            raise ValueError(f"common_cycle must be true or false, got {reprlib.repr(self.common_cycle)}")
 
 
 def _seconds(name: str, value: object, least: float) -> Seconds:

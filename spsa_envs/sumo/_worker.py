@@ -64,10 +64,10 @@ def serve() -> None:
             first = channel.attempt(network.junctions, settings).first_observation()
             channel.reply(network)
             while True:
-                seed, programs, policy = channel.request()[1]
+                seed, programs, policy, audited = channel.request()[1]
                 if policy is not None:
                     policy(policy.initial, first)  # compiled here, it stays so for every fork
-                _forked(_episode, channel, settings, scenario, network, seed, programs)
+                _forked(_episode, channel, settings, scenario, network, seed, programs, audited)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._shared.policy import Policy
 from .._shared.vector import SystemVectorEnv
 from .._signals import policies
 from .._signals.classical import Controllers, webster
+from .._signals.features import PhaseFeatures
 from .._time_limit import USUAL_STEPS, DefaultLimit, announce
 from . import _approaching
 from . import _kernel as kernel
@@ -79,6 +80,7 @@ class TrafficEnv(SystemEnv):
         self._model = layout.model(s, policies.MIDDLE_OF_BANDS)
         self._junctions = junctions = layout.junctions(s, self._sees_approaching)
         self.observation_space, self.action_space = junctions.observation_space(), junctions.action_space()
+        self.option_features = PhaseFeatures.of(junctions)
         self.episodic = all(math.isfinite(flow.vehicles) for flow in layout.flows)
         self.warmup = 0 if self.episodic else int(layout.flows[0].start + FILLING) // s.decision_interval
         last = max(flow.last_change for flow in layout.flows)
@@ -130,6 +132,11 @@ class TrafficEnv(SystemEnv):
 
     def behaviour(self, obs: np.ndarray, actions: np.ndarray) -> Behaviour:
         return self._junctions.behaviour(obs, actions)
+
+    @classmethod
+    def rebuild_option_features(cls, description: Mapping[str, Any]) -> PhaseFeatures:
+        """The features that gave this from `describe()`."""
+        return PhaseFeatures.rebuilt(description)
 
     def _draw(self, state: kernel.TrafficState, figure: "Figure") -> None:
         from ._picture import draw

@@ -2,9 +2,12 @@
 
 import itertools
 import random
+from types import SimpleNamespace
 
 import pytest
 
+from spsa_envs.sumo._cycle import as_cycle
+from spsa_envs.sumo._intergreens import intergreens
 from spsa_envs.sumo._light import Light
 from spsa_envs.sumo._program import Phase, Program
 from spsa_envs.sumo._settings import SumoSettings
@@ -17,7 +20,10 @@ def program(text):
 
 
 def light(text, tick=1.0, **settings):
-    return Light(program(text), SumoSettings(__file__, **settings), tick)
+    """One that has shown its first green for a decision."""
+    made = Light(program(text), intergreens(program(text)), SumoSettings(__file__, **settings), tick)
+    made.request(0, 0)
+    return made
 
 
 @pytest.mark.parametrize(
@@ -40,9 +46,9 @@ def test_the_greens_of_a_program(text, stages):
 def test_what_is_shown_between_two_greens():
     own = light(LEFT_TURNS, yellow="own")
     assert own.request(2, 10) == [(10, "yyyrrr"), (15, "rrrrrr"), (17, "rrrGGg")]  # the all-red of the stage after
-    assert own.request(3, 20) == ()  # only 3 s of green so far
-    assert own.request(3, 30) == [(30, "rrryyg"), (34, "rrrrrg"), (35, "rrrrrG")]
-    assert own.request(2, 40) == [(40, "rrrrry"), (44, "rrrrrr"), (45, "rrrGGg")]  # no silent loss of priority
+    assert own.request(3, 20) == []  # only 3 s of green so far
+    assert own.request(3, 30) == [(30, "rrryyg"), (34, "rrrrrG")]
+    assert own.request(2, 40) == [(40, "rrrrry"), (44, "rrrrrr"), (46, "rrrGGg")]  # no silent loss of priority
     rounded = light(LEFT_TURNS, tick=0.5, yellow=3.2, all_red=0.1)
     assert rounded.request(2, 10) == [(10, "yyyrrr"), (13.5, "rrrrrr"), (14, "rrrGGg")]
     assert light("Gr:20 GG:20 yy:3").request(1, 10) == [(10, "GG")]
@@ -52,8 +58,8 @@ def test_what_is_shown_between_two_greens():
     ("text", "between"),
     [
         ("GGr:30 yGr:3 rGr:6 rGG:30 ryy:3", [(10, "yGr"), (13, "rGr"), (19, "rGG")]),  # an overlap stays green
-        ("Ggr:30 ygr:3 rGr:3 rGG:30 ryy:3", [(10, "ygr"), (13, "rgr"), (16, "rGG")]),
-        ("Grr:30 yrr:3 rGr:2 rGG:30 ryy:3", [(10, "yrr"), (13, "rrr"), (15, "rGG")]),  # the last link starts later
+        ("Ggr:30 ygr:3 rGr:3 rGG:30 ryy:3", [(10, "ygr"), (13, "rGr"), (16, "rGG")]),
+        ("Grr:30 yrr:3 rGr:2 rGG:30 ryy:3", [(10, "yrr"), (13, "rGr"), (15, "rGG")]),  # the last link starts later
         ("GOr:30 yyr:3 rrG:30 rry:3", [(10, "yyr"), (13, "rrG")]),
     ],
 )
@@ -64,7 +70,8 @@ def test_a_programs_intergreen_is_never_undercut(text, between):
 def test_a_plan_serves_every_green_of_a_program_that_branches():
     phases = Phase("Gr", 9, 5, 50, (0, 1)), Phase("yr", 4), Phase("rG", 8, next=(2, 3)), Phase("ry", 4)
     cycle = Phase("Gr", 9, 5, 50), Phase("yr", 4), Phase("rG", 8), Phase("ry", 4)
-    assert Program("J", phases).as_cycle().phases == cycle
+    branching, network = Program("J", phases), SimpleNamespace(begin=0, tick=1)
+    assert as_cycle(branching, intergreens(branching), SumoSettings(__file__), network).phases == cycle
 
 
 @pytest.mark.parametrize(("interval", "max_red"), [(1, 40), (5, 45), (10, 45), (10, 90), (7, 60)])
@@ -76,7 +83,7 @@ def test_no_run_of_actions_passes_the_maximum_red(interval, max_red):
         [],
         0,
     )
-    for now in range(0, 5000, interval):
+    for now in range(interval, 5000, interval):
         wanted = chance.randrange(3) if chance.random() < 0.2 else wanted
         showings += guarded.request(wanted, now)
     for link in range(4):
@@ -95,6 +102,7 @@ def test_no_run_of_actions_passes_the_maximum_red(interval, max_red):
         ('<flow begin="10" number="30" vehsPerHour="60"/>', 1810),
         ('<flow number="100" period="exp(0.5)"/>', 300),
         ('<interval begin="0" end="900"><flow number="5"/></interval>', 900),
+        ('<personFlow number="20" personsPerHour="10"/><person depart="9"/>', 7200),
         ('<flow probability="0.1"/>', 86_400),
     ],
 )

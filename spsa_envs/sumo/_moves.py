@@ -1,0 +1,68 @@
+"""A light as a state machine that moves once in each decision. Times are ticks from the present decision."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ._change import Change, Changes, ticks
+from ._intergreens import Intergreens, signals
+from ._program import LEAST_GREEN, Program
+from ._settings import SumoSettings
+
+REMEMBERED = 20_000  # results of one kind, for each light
+
+
+class Position(NamedTuple):
+    """All that decides what a light may do next. A time that has passed is 0, so that positions recur."""
+
+    stage: int
+    held: int  # until the stage's minimum green has run
+    may_end: bytes  # these two are a `Change`'s arrays, in a form that can be hashed
+    may_start: bytes
+
+
+class Moves:
+    def __init__(self, program: Program, own: Intergreens, settings: SumoSettings, tick: float) -> None:
+        self._stages, self._size, self._tick = program.stages, program.size, tick
+        self._changes, self.interval = Changes(program, own, settings, tick), round(settings.decision_interval / tick)
+        self._least = [int(ticks(_least_green(program, stage, settings), tick)) for stage in program.stages]
+        self.after = functools.lru_cache(REMEMBERED)(self._after)
+
+    def beginning(self, stage: int, *, cleared: bool) -> Position:
+        """The stage starts now. Unless the junction is `cleared`, any other link may have only just ended."""
+        on = signals(self._stages[stage])
+        may_start = np.zeros(len(on)) if cleared else self._changes.intergreen[~on].max(axis=0, initial=0)
+        may_end = self._changes.least * on[: self._size]
+        return Position(stage, self._least[stage], may_end.tobytes(), may_start.tobytes())
+
+    def _after(self, position: Position, stage: int) -> tuple[Change | None, Position]:
+        """If this stage is asked for. A change that could not begin before the next decision is left for that one."""
+        may_end, may_start, held = np.frombuffer(position.may_end), np.frombuffer(position.may_start), position.held
+        change = None
+        if stage != position.stage and not held:
+            change = self._changes.between(self._stages[position.stage], self._stages[stage], 0, may_end, may_start)
+        if change is None or change.showings[0][0] >= self.interval:
+            change, stage = None, position.stage
+        else:
+            may_end, may_start, held = change.may_end, change.may_start, change.showings[-1][0] + self._least[stage]
+        later = (np.maximum(0.0, times - self.interval).tobytes() for times in (may_end, may_start))
+        return change, Position(stage, max(0, held - self.interval), *later)
+
+    def lost_times(self) -> np.ndarray:
+        """From each stage to each, after a long green: the seconds from the vehicles' last green to the new stage."""
+        lost, passed = np.zeros((len(self._stages),) * 2), np.zeros(2 * self._size)
+        for (i, old), (j, new) in itertools.permutations(enumerate(self._stages), 2):
+            change = self._changes.between(old, new, 0, passed[: self._size], passed)
+            lost[i, j] = change.showings[-1][0] - change.ends[~self._changes.walks].max(initial=0)
+        return lost * self._tick
+
+
+def _least_green(program: Program, stage: str, settings: SumoSettings) -> float:
+    """A stage of a staggered program may be brief, since each of its links keeps a least green of its own."""
+    if settings.min_green != "own":
+        return settings.min_green
+    phases = [phase for phase in program.phases if phase.state == stage]
+    usual = min(LEAST_GREEN, sum(phase.duration for phase in phases)) if phases and program.main_only else LEAST_GREEN
+    return max([usual, *(phase.least or 0.0 for phase in phases)])
