@@ -89,8 +89,8 @@ def program_run(problem: Problem, reading: Reading, out: Path, title: str) -> It
     for hint in problem.box.hints:
         print(f"warning: {hint}", file=sys.stderr)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_alone_in(out))
-        stack.enter_context(_stopped_by_signals())
+        stack.enter_context(alone_in(out))
+        stack.enter_context(stopped_by_signals())
         executor = ThreadPoolExecutor(problem.workers)
         run = ProgramRun(problem, reading, out, executor)
         if run.folders is not None:
@@ -133,7 +133,7 @@ def _guard_the_shared_folder(run: ProgramRun, stack: contextlib.ExitStack) -> No
 
 
 @contextlib.contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
+def alone_in(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / LOCK).open("w") as lock:
         with contextlib.suppress(ImportError):
@@ -149,7 +149,7 @@ def _alone_in(folder: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _stopped_by_signals() -> Iterator[None]:
+def stopped_by_signals() -> Iterator[None]:
     """A scheduler's SIGTERM saves the progress, as Ctrl-C does."""
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
