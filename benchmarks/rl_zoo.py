@@ -31,7 +31,7 @@ def row(case, seeds, out, workers):
     returns = [-np.mean(run["costs"]) for run in found.runs]
     ours, each = np.mean(returns), ", ".join(f"{value:.1f}" for value in returns)
     shortfall = max(0, published - ours) / abs(published)
-    return f"| {algorithm} | `{env}` | {budget:,} | {published:g} | {ours:.1f} | {shortfall:.0%} | {each} |"
+    return f"| {algorithm} | `{env}` | {budget:,} | {published:g} | {ours:.1f} | {shortfall:.1%} | {each} |"
 
 
 if __name__ == "__main__":
