@@ -14,6 +14,7 @@ class Search(Stateful):
     long_lived = False  # True if each point's simulation should live on from one request to the next
     level = float("nan")  # the latest estimate of the cost near x
     stage = ""  # of a search that has several: the one that made the latest request
+    scale: np.ndarray | None = None  # of each parameter, if the search measures the length on which the cost changes
     takes_differences = False  # True if it can work with `relative` set
     # Set by the core. `learn` then gets +d/2 and -d/2 for each pair, and NaN, which is no failure, for other rows.
     relative = False

@@ -55,6 +55,10 @@ class Limited(Search):
         rounds = self.search.seed_rounds if self.settling.x is None else None
         return np.append(rounds, rounds[0]) if rounds is not None and self.centred else rounds
 
+    @property
+    def settled(self) -> bool:
+        return self.settling.chosen
+
     def scores(self, more: np.ndarray) -> dict[str, LimitScore]:
         """From the samples at x that had no part in choosing it, and `more` such (samples × outputs)."""
         limits, steepness = self.multipliers.limits, self.multipliers.model.steepness[1:]
