@@ -16,7 +16,7 @@ def judge_limits(result: Result, core: Core, outputs: list[np.ndarray]) -> tuple
     remarks, start_allowed, columns = [], True, len(core.limits.names)
     result.limits = core.search.scores(outputs[0].reshape(-1, columns))
     result.feasible = all(each.held for each in result.limits.values())
-    settled = core.search.settling.chosen
+    settled = core.search.settled
     for column, (name, (low, high)) in enumerate(core.limits.describe().items()):
         found, start = result.limits[name], score(outputs[-1].reshape(-1, columns)[:, column])
         start_allowed &= low <= start.interval[0] and start.interval[1] <= high
