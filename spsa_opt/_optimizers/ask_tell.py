@@ -124,6 +124,7 @@ class Optimizer:
             raise ValueError("tell() needs either values or differences")
         if values is None and not core.search.takes_differences:
             reason = "limits need" if core.limits else f"{core.label['method']} needs"
+            reason = "choices that have no order need" if core.box.unordered.any() else reason
             raise ValueError(f"{reason} each point's own value; differences suit 'auto' and 'SPSA', without limits")
         given = differences if values is None else values
         numbers, wanted = self._read(given), len(core.points) * core.samples

@@ -22,6 +22,8 @@ from .drifting.reach import Reach
 from .drifting.tracker import Tracker
 from .limited.search import Limited
 from .mapped import Mapped
+from .mixed.limited import LimitedChoices
+from .mixed.search import Mixed
 from .search import Search
 
 # A builder takes the box and the budget in cost samples. Its keywords are the method's options.
@@ -59,35 +61,49 @@ def build_search(
     samples: int,
     options: Mapping[str, Any],
     limits: Limits | None = None,
-    results: Known | None = None,
+    known: Known | None = None,
 ) -> Search:
     """A search whose points are in the user's units."""
-    method = canonical(method)
-    parameters = inspect.signature(BUILDERS[method]).parameters
-    known = {p.name: p.default for p in parameters.values() if p.kind is p.KEYWORD_ONLY and p.name not in table.FIXED}
-    options = dict(options)
+    method, options = canonical(method), dict(options)
     drifting, max_step = flag("drifting", options.pop("drifting", False)), options.pop("max_step", None)
+    if max_step is not None and not drifting:
+        raise ValueError("max_step has no effect without drifting=True; to keep calls near x0, narrow the bounds")
     if (batch := options.pop("batch", None)) is not None and count("batch", batch) == 1:
         batch = None  # one worker is kept busy by any iteration
     if batch is not None:
         batch = count("batch", batch, 2 if limits is None else 3, max(3, min(MAX_BATCH, MAX_ASKED // box.size)))
-        options |= _batch_option(method, known, batch, limits is not None, options)
-    for key, value in options.items():
-        if key not in known:
-            raise TypeError(unknown(f"{method} option", key, [*known, *SHARED_OPTIONS, *STUDY_OPTIONS]))
-        if isinstance(known[key], bool):
-            options[key] = flag(key, value)
+    options = _checked(method, options, batch, limits is not None)
     if drifting:
         search = _tracker(method, box, limits, max_step, batch)
-    elif max_step is not None:
-        raise ValueError("max_step has no effect without drifting=True; to keep calls near x0, narrow the bounds")
-    else:
+    elif not box.unordered.any():
         search = BUILDERS[method](box.searched, samples, **options)
-    if box.searched is not box:
-        search = Mapped(search, box)
-    if results is not None:
-        search.know(*results)
+    elif method != "auto":
+        name = box.names[box.unordered.argmax()]
+        raise ValueError(f"{method} follows slopes, and the choices of {name} have no order; use method='auto'")
+    elif limits is None:
+        search = Mixed(box.searched, box.unordered, batch)
+    else:
+        return _told(LimitedChoices(box, limits, samples, batch), known)
+    search = _told(search if box.searched is box else Mapped(search, box), known)
     return search if limits is None else Limited(search, box, limits, batch)
+
+
+def _told(search: Search, known: Known | None) -> Search:
+    if known is not None:
+        search.know(*known)
+    return search
+
+
+def _checked(method: str, options: dict[str, Any], batch: int | None, limited: bool) -> dict[str, Any]:
+    """The keywords for the method's builder."""
+    parameters = inspect.signature(BUILDERS[method]).parameters
+    known = {p.name: p.default for p in parameters.values() if p.kind is p.KEYWORD_ONLY and p.name not in table.FIXED}
+    if batch is not None:
+        options |= _batch_option(method, known, batch, limited, options)
+    for key in options:
+        if key not in known:
+            raise TypeError(unknown(f"{method} option", key, [*known, *SHARED_OPTIONS, *STUDY_OPTIONS]))
+    return {key: flag(key, value) if isinstance(known[key], bool) else value for key, value in options.items()}
 
 
 def _tracker(method: str, box: Box, limits: Limits | None, max_step: object, batch: int | None) -> Search:

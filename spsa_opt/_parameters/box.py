@@ -1,5 +1,6 @@
 """The parameters as the user poses them, and the plain box in which a search sees them."""
 
+import copy
 import functools
 from collections.abc import Mapping, Sequence
 
@@ -51,7 +52,7 @@ class Box:
         self._keep_logs_positive()
         for i in np.flatnonzero(self.integer & (np.ceil(self.low) > self.high))[:1]:
             raise ValueError(f"{self.names[i]} is an integer, but there is none in {self._pair(i)}")
-        self._narrow(self.low, self.high)
+        self.narrow(self.low, self.high)
         self.region: Region | None = None
         if constraints is not None:
             self._constrain(ConstraintRows(constraints, self.start, self._relaxed_form), layout.start)
@@ -93,7 +94,7 @@ class Box:
             )
         self.low = np.where(self.log & (self.low <= 0), np.where(self.integer, 1, np.finfo(float).tiny), self.low)
 
-    def _narrow(self, low: np.ndarray, high: np.ndarray) -> None:
+    def narrow(self, low: np.ndarray, high: np.ndarray) -> None:
         low, high = self.grids.inward(low, high)
         self.low = np.where(self.integer, np.ceil(low), low)
         self.high = np.where(self.integer, np.maximum(np.floor(high), self.low), high)
@@ -111,11 +112,21 @@ class Box:
             raise ValueError(f"{self.names[i]} is no number, so its column in a linear constraint must be all zeros")
         low, high = rows.tighten(self.low, self.high)
         slack = 1e-9 * np.where(self.grids.mask, self.high - self.low, self.integer)  # lest rounding cost a whole step
-        self._narrow(np.maximum(low - slack, self.low), np.minimum(high + slack, self.high))
+        self.narrow(np.maximum(low - slack, self.low), np.minimum(high + slack, self.high))
         self.region = Region(rows, (self.low, self.high), self.integer, self.grids, self._units, self.start)
         self.start = self.region.anchor
         if (np.abs(self.start - given) > np.where(self.integer, 0.5, 1e-6 * self._units(self.start))).any():
             self.notes.append("x0 violates the constraints, so the start is a near point that meets them")
+
+    def with_choices_of(self, start: np.ndarray) -> "Box":
+        """This box with another, feasible start, at which its unordered parameters are fixed."""
+        box = copy.copy(self)
+        vars(box).pop("searched", None)
+        box.start = start
+        box.narrow(*(np.where(self.unordered, start, end) for end in (self.low, self.high)))
+        if self.region is not None:
+            box.region = Region(self.region.rows, (box.low, box.high), self.integer, self.grids, self._units, start)
+        return box
 
     def _units(self, point: np.ndarray) -> np.ndarray:
         scale = np.where(self.grids.mask, self.high - self.low, self.scale) if self.grids else self.scale

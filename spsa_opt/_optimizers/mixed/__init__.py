@@ -1,0 +1,1 @@
+"""`auto` where some parameters are choices that have no order."""
