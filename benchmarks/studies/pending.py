@@ -28,7 +28,7 @@ def skewed(z):
     return np.sum(np.expm1(3 * z) - 3 * z)
 
 
-# The shape, its parameters, the noise as a share of the start's regret, the budget, and whether a seed shares the noise.
+# The shape, its parameters, the noise over the start's regret, the budget, and whether a seed shares the noise.
 PROBLEMS = [
     (bowl, 2, 0.05, 60, False),
     (bowl, 3, 0.05, 200, False),

@@ -15,7 +15,7 @@ from .._parameters.known import Known, Results, read_known
 from .._parameters.limits import Limits
 from ..protocols import Bounds, Point, Range, Seed, Selection
 from .ask_tell import Optimizer
-from .auto.guard import Auto
+from .auto.search import Auto
 from .classic import table
 from .core import Core, usable
 from .drifting.reach import Reach
