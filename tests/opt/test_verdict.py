@@ -93,7 +93,7 @@ def test_heavy_tails_are_named():
         over[1:] += [0] * bool(over)
         return bowl(x) + rng.normal(0, 0.01) + 1e6 * (len(over) in (2, 7))
 
-    result = minimize(f, seed=0, callback=lambda result: result.nit == 30 and not over.append(0), **UNIT)
+    result = minimize(f, seed=0, callback=lambda result: result.nit == 10 and not over.append(0), **UNIT)
     assert result.success and result.improvement.interval[0] < 0
     assert "beats the start on 9 of 10 seeds" in result.message and "extreme values dominate fun" in result.message
 
