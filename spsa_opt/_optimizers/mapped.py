@@ -1,7 +1,8 @@
 """A search of a plain box, made to serve parameters that have log scales, choices or constraints."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +11,22 @@ from .search import Search
 
 STIFFNESS = 3.0
 STALE, PATIENCE = 100, 3  # times off, in so many iterations in a row
-LONE_RADIUS = 0.1  # of a range: the guess for a method that measures one point at a time
+RESCALED = 3.0  # a measured scale so many times off the unit of distance replaces it
+LONE_RADIUS = 0.1  # of a unit: the guess for a method that measures one point at a time
 
 
 class Mapped(Search):
     """A point that violates a constraint is measured at a near one that does not. The search is told that cost plus
     a penalty on the distance, without which it would drift off over ground that is flat."""
 
-    saved = ("search", "proposed", "distances", "weight", "doubts", "level")
+    saved = ("search", "proposed", "distances", "weight", "doubts", "level", "unit")
 
     def __init__(self, search: Search, box: Box) -> None:
         self.search, self.box = search, box
         self.long_lived, self.takes_differences = search.long_lived, search.takes_differences
         self.unit = np.where(box.scale > 0, box.scale, 1.0)
         self.proposed = np.zeros((0, box.size))
-        self.distances = np.zeros(0)  # squared, in ranges
+        self.distances = np.zeros(0)  # squared, in units
         self.weight, self.doubts = 0.0, 0
 
     @property
@@ -43,12 +45,20 @@ class Mapped(Search):
     def stage(self) -> str:  # type: ignore[override]
         return self.search.stage
 
+    @property
+    def scale(self) -> np.ndarray | None:  # type: ignore[override]
+        return self.search.scale
+
     def know(self, points: np.ndarray, costs: np.ndarray) -> None:
         self.search.know(self.box.encode(points), costs)
 
     def propose(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         self.search.relative, self.search.drifting, self.search.cheap = self.relative, self.drifting, self.cheap
         points, samples = self.search.propose(rng, spent, budget)
+        if self.box.region is not None and (scale := self.search.scale) is not None:
+            unit = np.where(scale > 0, scale, 1.0)
+            if np.abs(np.log(unit / self.unit)).max() > np.log(RESCALED):
+                self.unit, self.weight = unit, 0.0
         return self.box.rounded(self._relaxed(self.box.searched.project(points))), samples
 
     def _relaxed(self, proposed: np.ndarray) -> np.ndarray:
@@ -102,3 +112,6 @@ class Mapped(Search):
         self.doubts = self.doubts + 1 if STALE * curved < self.weight else 0
         if self.doubts >= PATIENCE:
             self.weight, self.doubts = curved, 0
+
+    def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
+        super().import_state(prefix, {f"{prefix}.unit": self.unit, **stored})  # older checkpoints lack it

@@ -70,7 +70,6 @@ class LimitedChoices(Limited):
         excesses = np.maximum(limits.low - outputs, outputs - limits.high)
         self.bayesian.excesses = np.maximum(excesses, -1e100)  # for a limit with two open ends
         self.choosing.learn(costs[..., 0])
-        self.level = self.choosing.level
         return True
 
     def set_aside(self) -> np.ndarray | None:

@@ -13,7 +13,7 @@ from ..._parameters.box import Box
 from ..auto.search import Auto
 from ..search import Search, halves
 from .bayesian import Bayesian
-from .selection import Selection
+from .playoff import Playoff
 from .space import Space
 
 LEAST_MODELLED, MOST_MODELLED, MODELLED_SHARE = 150, 2000, 0.35  # calls, and their share of the budget
@@ -30,7 +30,7 @@ class Mixed(Search):
 
     def __init__(self, box: Box, unordered: np.ndarray, batch: int | None) -> None:
         self.box, self.batch, self.space = box, batch, Space(box, unordered)
-        self.bayesian, self.selection = Bayesian(self.space, batch), Selection(batch)
+        self.bayesian, self.selection = Bayesian(self.space, batch), Playoff(box.size, batch)
         self.phase = "choices"  # or "heats", "selection" or "final"
         self.contenders = np.zeros((0, box.size))  # best first, each at its best point so far
         self.auto: Search | None = None
@@ -63,6 +63,14 @@ class Mixed(Search):
         return self._running.stage
 
     @property
+    def scale(self) -> np.ndarray | None:  # type: ignore[override]
+        if self.auto is None or self.auto.scale is None:
+            return None
+        scale = self.box.scale.copy()
+        scale[self.space.free] = self.auto.scale
+        return scale
+
+    @property
     def pairs(self) -> np.ndarray:
         return halves(0) if self.auto is None else self.auto.pairs
 
@@ -93,7 +101,7 @@ class Mixed(Search):
         while True:
             last = self.phase == "final" or not len(self.space.free)
             used, allowed = max(0, spent - self.began), budget - self.began if last else self.allowed
-            if used < allowed or last:
+            if last or (used < allowed if self.auto else not self.selection.is_over(used, allowed)):
                 self._running.drifting, self._running.cheap = self.drifting, self.cheap
                 points, samples = self._running.propose(rng, used, allowed)
                 if used + len(points) * samples <= allowed or last:
