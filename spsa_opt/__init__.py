@@ -7,6 +7,8 @@ True
 """
 
 from . import protocols
+from ._calibrate import calibrate
+from ._calibration.result import Calibration
 from ._check_env import check_env
 from ._compare.api import compare
 from ._compare.comparison import Comparison
@@ -25,6 +27,7 @@ from ._tune import tune
 
 __all__ = [
     "METHODS",
+    "Calibration",
     "Comparison",
     "Controller",
     "Decay",
@@ -32,6 +35,7 @@ __all__ = [
     "Optimizer",
     "Result",
     "Score",
+    "calibrate",
     "check_env",
     "compare",
     "estimate_magnitude",

@@ -203,3 +203,20 @@ class RebuildsPolicies(Protocol):
     @classmethod
     def rebuild_policy(cls, description: Mapping[str, Any]) -> Policy:
         """`description` comes from a user's file, so check it."""
+
+
+@runtime_checkable
+class Calibratable(Protocol):
+    """A simulator that brings its own parameters and data: `calibrate(simulator, **simulator.calibration())`."""
+
+    def calibration(self) -> Mapping[str, Any]:
+        """`observed`, `x0` and any other arguments of `calibrate`, by name."""
+
+    def __call__(self, x: Any, /, seed: int) -> Any:
+        """What `observed` holds, as simulated."""
+
+    def assess(self, simulated: Any, /) -> tuple[Mapping[str, float], Sequence[str]]:
+        """The field's own figures of fit, and each reason why these outputs are no fit."""
+
+    def export(self, x: Any, folder: Path, /, seed: int) -> Sequence[Path]:
+        """Write input files that repeat the run at x with that seed, and return their paths."""

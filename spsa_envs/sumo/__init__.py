@@ -1,5 +1,6 @@
-"""Signal control in SUMO. It needs the `sumo` extra."""
+"""Signal control in SUMO, and the calibration of its demand. It needs the `sumo` extra."""
 
-from ._env import SumoEnv
+from ._demand.demand import Demand
+from ._env import SumoEnv, SumoEnvV1
 
-__all__ = ["SumoEnv"]
+__all__ = ["Demand", "SumoEnv", "SumoEnvV1"]

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from .calibrate import calibrate_command
 from .compare import compare_command, report_command
 from .evaluate import check_command, evaluate_command
 from .listing import list_command
@@ -24,6 +25,7 @@ app = typer.Typer(
 app.command("list")(list_command)
 app.command("tune")(tune_command)
 app.command("minimize")(minimize_command)
+app.command("calibrate")(calibrate_command)
 app.command("evaluate")(evaluate_command)
 app.command("check")(check_command)
 app.command("compare")(compare_command)

@@ -4,12 +4,13 @@ import importlib.util
 import os
 import sys
 import warnings
+from pathlib import Path
 from typing import Any, Self
 
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from ..protocols import Env, EnvLike, Settings
+from ..protocols import Calibratable, Env, EnvLike, Settings
 from . import copying
 
 
@@ -84,3 +85,10 @@ class Source:
 
     def __exit__(self, *_: Any) -> None:
         self.close()
+
+
+def sumo_demand(config: Path, counts: Path | list[tuple[str, float, float, float]]) -> Calibratable:
+    """`counts` is an edgeData file, or rows of edge, begin, end and count."""
+    import spsa_envs.sumo
+
+    return spsa_envs.sumo.Demand(config, counts)
