@@ -20,6 +20,7 @@ from ._optimizers.ask_tell import Optimizer
 from ._optimizers.classic.gains import Decay
 from ._optimizers.methods import METHODS, optimizer
 from ._optimizers.score import Score
+from ._optimizers.trials import Trial
 from ._policies.controller import Controller
 from ._policies.generic import LinearPolicy
 from ._run.result import Result
@@ -35,6 +36,7 @@ __all__ = [
     "Optimizer",
     "Result",
     "Score",
+    "Trial",
     "calibrate",
     "check_env",
     "compare",
