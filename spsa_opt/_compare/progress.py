@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from . import statistics
+from .statistics import figure
 
 Runs = list[dict[str, Any]]  # the successful ones of a contender
 SHARE = 0.95  # of the best gain. The rest is what counts as negligible.
@@ -67,7 +68,7 @@ def why_not_learned(runs: Runs, best: float) -> str | None:
     for words, costs in references.items():
         gain, possible = costs.mean() - finals.mean(), costs.mean() - best
         if not statistics.is_lower(finals, costs) or gain < (1 - SHARE) * possible:
-            return f"it ended at {finals.mean():.4g}, and {words} {costs.mean():.4g}"
+            return f"it ended at {figure(finals.mean())}, and {words} {figure(costs.mean())}"
     return None
 
 

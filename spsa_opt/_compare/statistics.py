@@ -11,6 +11,12 @@ LEVEL = 0.025  # of a false win for either side
 Interval = tuple[float, float]
 
 
+def figure(value: float, digits: int = 4) -> str:
+    """To so many significant digits, with no exponent for thousands and millions."""
+    text = f"{value:.{digits}g}"
+    return f"{float(text):,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else text
+
+
 def _student(values: np.ndarray) -> np.ndarray:
     """How far below and above their mean Student's 95% interval ends."""
     if np.ptp(values) == 0:  # as with one value

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from . import statistics
+from .statistics import figure
 
 Row = dict[str, Any]
 LEARNERS = ("spsa", "rl")
@@ -23,7 +24,7 @@ def verdict(table: list[Row], costs: dict[str, np.ndarray]) -> str:
         picked_from = sum(row["kind"] == pair[0]["kind"] for row in ranked)
     sentences = [_duel(pair[0], pair[1], costs, picked_from)] if len(pair) == 2 else []
     if len(pair) < 2 or ranked[0] not in pair:
-        sentences.append(f"The lowest cost of all is {ranked[0]['method']}'s, {ranked[0]['mean']:.4g}.")
+        sentences.append(f"The lowest cost of all is {ranked[0]['method']}'s, {figure(ranked[0]['mean'])}.")
     if failed := sum(row["failed"] for row in table):
         sentences.append(f"Of the runs, {failed} failed, and count{'s' * (failed == 1)} in no figure.")
     if missing := sum(row["missing"] for row in table):
@@ -40,17 +41,16 @@ def _duel(first: Row, second: Row, costs: dict[str, np.ndarray], picked_from: in
         {"spsa": "SPSA ({})", "rl": "RL ({})"}.get(row["kind"], "{}").format(row["method"]) for row in (first, second)
     )
     if second["kind"] == "rl" and second.get("not_learned"):
-        return (
-            f"{b} did not learn, so there is no winner: {second['not_learned']}. {a} has a cost of {first['mean']:.4g}."
-        )
+        standing = f"{a} has a cost of {figure(first['mean'])}"
+        return f"{b} did not learn, so there is no winner: {second['not_learned']}. {standing}."
     ours, theirs = costs[first["method"]], costs[second["method"]]
     found = statistics.duel(ours, theirs, (first["kind"] in LEARNERS, second["kind"] in LEARNERS), picked_from)
-    figures = f"cost {first['mean']:.4g} against {second['mean']:.4g}"
+    figures = f"cost {figure(first['mean'])} against {figure(second['mean'])}"
     lacks = {"seeds": found.seeds_needed, "scoring runs (eval_runs)": found.runs_needed}
     if lacking := [f"too few {what} to tell: use {least} or more" for what, least in lacks.items() if least]:
         standing = "is ahead of" if first["mean"] < second["mean"] else "is level with"
         return f"{a} {standing} {b}, {figures}, but there are {'; and '.join(lacking)}."
-    gap = f"{figures} (95% interval of the gap: {found.gap[0]:.2g} to {found.gap[1]:.2g})"
+    gap = f"{figures} (95% interval of the gap: {figure(found.gap[0], 2)} to {figure(found.gap[1], 2)})"
     if found.won:
         return f"{a} beats {b}: {gap}."
     if found.gap[0] > 0:
@@ -73,7 +73,7 @@ def notes(table: list[Row]) -> list[str]:
             generic = next((row for row in table if row.get("generic") and row["kind"] == "spsa"), None)
             beside = "Add auto:linear to see SPSA without it."
             if generic:
-                beside = f"Without it, {generic['method']} ends at {generic['mean']:.4g}."
+                beside = f"Without it, {generic['method']} ends at {figure(generic['mean'])}."
             found.append(
                 f"{spsa['method']} tunes a policy made for this system, which holds knowledge that RL is not given. "
                 + beside
