@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from .response import Response
+from .units import Units
+
 LOSSES = ("squares", "robust")
 HOMESICKNESS = 1e-3  # the share of the loss that it is worth to be e times nearer to the start, in squared distance
+MOST_PULL = 0.01
 CAUCHY = 2.0  # times the residuals' upper quartile; for Gaussian errors, 2.3 standard deviations
 
 
@@ -14,12 +18,11 @@ def reported(loss: str, residuals: np.ndarray) -> float:
 
 
 class Misfit:
-    """Fixed for one step, from the residuals at its centre. `home` leads from there to the start, and `stretch`
-    turns steps into the scale on which that distance is measured."""
+    """Fixed for one step, from the fit at its centre. `home` leads from there to the start, in units."""
 
-    def __init__(
-        self, loss: str, residuals: np.ndarray, noise: np.ndarray, home: np.ndarray, stretch: np.ndarray
-    ) -> None:
+    def __init__(self, loss: str, response: Response, units: Units, home: np.ndarray) -> None:
+        stretch = units.sizes / units.scales
+        residuals, noise = response.centre, response.noise
         self.home, self.robust = home, loss == "robust"
         self._width = np.inf
         if self.robust:
@@ -28,7 +31,10 @@ class Misfit:
         self.level = self.loss(residuals)
         self.noise = float(self.weights(residuals) @ noise)  # what noise adds to the loss of one call
         worth = HOMESICKNESS * self.level + 0.1 * self.noise / len(noise)
-        self.pull = worth * stretch**2 / (1 + np.square(stretch * home).sum())
+        # However far the data are, the pull stays well below what the slopes can do.
+        steepness = float(self.weights(residuals) @ response.steepness)
+        self.pull = stretch**2 * min(worth / (1 + np.square(stretch * home).sum()), MOST_PULL * steepness)
+        self.pull += units.unseen**2 / (1 + home**2)  # else slopes that are only noise would lead them astray
 
     def loss(self, residuals: np.ndarray) -> float:
         if not self.robust:

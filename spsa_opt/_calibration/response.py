@@ -15,6 +15,7 @@ from .supports import Explanation
 STRAY = 0.003  # the share of a sparse output's variance that its other parameters may have
 LOUDNESS = (1.0, 0.01, 0.1, 10.0, 100.0)  # an output's noise, as a multiple of the usual
 FEW_PARAMETERS, FEW_CALLS = 10, 6  # with fewer, no pursuit is tried
+MANY_OUTPUTS = 20  # a parameter: the errors of so many dense slopes average out, so the pursuit is not worth its time
 SAMPLE = 24  # outputs that stand for all
 BLOCK = 2**21  # numbers in a temporary array
 
@@ -42,7 +43,8 @@ class Response:
         self.loudness = np.ones(outputs)
         self.amplitudes = np.zeros(outputs)  # each output's variance of a slope
         self._noise = kernel.noise(ratios)
-        self._pursue = size >= FEW_PARAMETERS and calls >= FEW_CALLS
+        plenty = calls >= size and outputs > MANY_OUTPUTS * size
+        self._pursue = size >= FEW_PARAMETERS and calls >= FEW_CALLS and not plenty
         self._whitenings: dict[tuple[float, float], tuple[Factor, np.ndarray]] = {}
         if calls:
             if self._pursue and outputs > SAMPLE:
@@ -109,3 +111,10 @@ class Response:
     def noise(self) -> np.ndarray:
         """Each output's variance from call to call."""
         return self.amplitudes * self.loudness * (self.ratios[NOISE] + self.ratios[SEED_NOISE])
+
+    @functools.cached_property
+    def steepness(self) -> np.ndarray:
+        """Each output's mean squared slope, roughly."""
+        size = self.kernel.offsets.shape[1]
+        signs, slopes = np.random.default_rng(0).choice([-1.0, 1.0], (4, size)), self.slopes(np.zeros(size))
+        return np.mean([slopes.times(row) ** 2 for row in signs], axis=0) / size

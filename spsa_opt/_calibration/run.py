@@ -79,7 +79,8 @@ class Fit:
         surrogate = Surrogate(
             box, Units(box, self._scale()), int(observations.fitted.sum()), guess, seeded, seeded and self.crn
         )
-        search = LeastSquares(surrogate, measurer.affordable(), self.loss, batch)
+        blank = observations.residuals(np.zeros(observations.size), observations.fitted)
+        search = LeastSquares(surrogate, measurer.affordable(), self.loss, batch, blank)
         measurer.is_quiet = lambda: search.quiet
         label = {
             "method": "least squares",

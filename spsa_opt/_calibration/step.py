@@ -12,7 +12,8 @@ from .surrogate import Surrogate
 
 # Lengths are as `Surrogate.length` gives them.
 FIRST_RADIUS = 0.5
-QUIET_REACH, NOISY_REACH, MOST_REACH = 0.03, 0.2, 0.5  # the first two are for the survey
+QUIET_REACH, WARY_REACH, NOISY_REACH = 0.03, 0.1, 0.2  # of the survey: with no noise, in doubt of it, and with it
+MOST_REACH = 0.5
 LEAST_SIGNAL, MOST_SIGNAL = 5.0, 10.0  # a probe's effect, in multiples of the noise, beyond which it need not reach
 GOOD, BAD = 0.7, 0.1  # shares of the foreseen gain
 RELINEARIZATIONS = 3

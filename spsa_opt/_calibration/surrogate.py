@@ -21,7 +21,7 @@ MOST_BALANCED = 500  # parameters
 class Surrogate(Stateful):
     """Points are in the searched box, and values are residuals. Row 0 is the centre."""
 
-    saved = ("points", "values", "seeds", "distrust", "units", "logs", "noisy", "rough")
+    saved = ("points", "values", "seeds", "distrust", "units", "logs", "noisy", "roughness")
 
     def __init__(
         self, box: Box, units: Units, outputs: int, guess: sparse.csr_array | None, noisy: bool, shares_seeds: bool
@@ -35,7 +35,7 @@ class Surrogate(Stateful):
         self.distrust = np.zeros(0)
         self.units, self.logs = units, USUAL.copy()
         self.noisy = noisy  # whether calls at one point differ
-        self.rough = False  # whether the outputs may jump between near points, as when they are rounded
+        self.roughness = 0.0  # the noise's ratio, if the outputs jump between near points, as when they are rounded
 
     def __len__(self) -> int:
         return len(self.points)
@@ -46,7 +46,7 @@ class Surrogate(Stateful):
 
     @property
     def present(self) -> np.ndarray:
-        return np.array([True, True, self.noisy or self.rough, self.noisy and self.shares_seeds])
+        return np.array([True, True, self.noisy or self.roughness > 0, self.noisy and self.shares_seeds])
 
     @property
     def ratios(self) -> np.ndarray:
@@ -76,16 +76,16 @@ class Surrogate(Stateful):
 
     def forget(self) -> None:
         self._keep(np.arange(0))
-        self.logs, self.rough, self.units.sizes = USUAL.copy(), False, self.units.scales
+        self.logs, self.units.sizes = np.where(self.present, self.logs, USUAL), self.units.scales
+        self.logs[:NOISE], self.units.unseen = USUAL[:NOISE], np.zeros(self.box.size)
 
     def _keep(self, rows: np.ndarray) -> None:
         self.points, self.values, self.seeds = self.points[rows], self.values[rows], self.seeds[rows]
         self.distrust = self.distrust[rows]
 
-    def suspect_roughness(self, length: float) -> None:
-        """Steps this short should not fail. The likelihood will take the noise back if the outputs are smooth."""
-        if not self.present[NOISE]:
-            self.rough, self.logs = True, np.where(np.arange(4) == NOISE, np.log(self.size * length**2), self.logs)
+    def roughen(self, ratio: float) -> None:
+        """Take jumps of this variance, as a ratio to a slope's, for noise."""
+        self.roughness, self.logs = ratio, np.where(np.arange(4) == NOISE, np.log(ratio), USUAL)
 
     def _kernel(self) -> Kernel:
         return Kernel((self.points[1:] - self.centre) / self.units.sizes, self.seeds, self.distrust[1:])
@@ -100,6 +100,10 @@ class Surrogate(Stateful):
         if tune and len(self) > 1:
             some = self.values[:, sample(self.values.shape[1])]
             self.logs = kernel.likeliest(some[1:] - some[0], self.logs, self.present)
+            if self.roughness:  # between its jumps, a staircase would seem to have no noise
+                self.logs = np.where(
+                    np.arange(4) == NOISE, np.maximum(self.logs, np.log(self.roughness / 3)), self.logs
+                )
             if len(self) > self.size + 3:
                 kernel.distrust = kernel.outliers(some[1:] - some[0], self.ratios)
                 self.distrust = np.append(0, kernel.distrust)
@@ -113,6 +117,10 @@ class Surrogate(Stateful):
         size = float(weights @ (response.amplitudes * response.shares * response.loudness))
         return size * response.kernel.slope_noise(self.ratios)
 
+    def slope_doubt(self, response: Response, weights: np.ndarray) -> np.ndarray:
+        """The posterior covariance of the slopes, summed over the weighted outputs."""
+        return self.doubt()(np.eye(self.box.size)) * float(weights @ (response.amplitudes * response.shares))
+
     def balance(self, response: Response, weights: np.ndarray) -> float | None:
         """Mend units that the slopes show to be far off. Returns how many times more a probe now does, if any was."""
         if len(self) <= self.size or self.box.size > MOST_BALANCED:
@@ -123,12 +131,11 @@ class Surrogate(Stateful):
         effects = np.hypot(seen, hidden)
         gradient = slopes.transposed_times(weights * residuals)
         gradient[np.where(gradient > 0, self.centre <= box.low, self.centre >= box.high)] = 0
-        doubts = self.doubt()(np.eye(self.box.size)).diagonal() * (weights @ (response.amplitudes * response.shares))
-        gradient[seen**2 < doubts] = 0
+        gradient[seen**2 < self.slope_doubt(response, weights).diagonal()] = 0
         factors = self.units.balance(self.centre, seen, hidden, gradient, float(np.sqrt(weights @ residuals**2)))
         if (factors == 1).all():
             return None
         growth = float(np.linalg.norm(effects * factors) / np.linalg.norm(effects))
         self.logs = self.logs - 2 * np.log(growth) * (np.arange(4) >= NOISE)
-        self.distrust = self.distrust / growth**2
+        self.distrust, self.roughness = self.distrust / growth**2, self.roughness / growth**2
         return growth

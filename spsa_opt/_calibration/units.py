@@ -17,9 +17,10 @@ LEAST_WHOLE = 4.0  # the unit of an integer, where its range allows
 
 
 class Units(Stateful):
-    """`scales` measure the distance from the start. They follow `sizes` only for parameters that prove to matter."""
+    """`scales` measure the distance from the start. They follow `sizes` only for parameters that prove to matter.
+    `unseen` is, for the others, the effect per unit that noise may hide."""
 
-    saved = ("sizes", "scales")
+    saved = ("sizes", "scales", "unseen")
 
     def __init__(self, box: Box, given: np.ndarray | None) -> None:
         """`given` are the user's own, in the searched box."""
@@ -36,6 +37,7 @@ class Units(Stateful):
         self.sizes = self.scales = np.where(width > 0, guess, 1.0)
         self._start, self._first, self._widest = searched.start, self.sizes, np.where(box.log, MOST_LOG, width / 3)
         self._plausible = np.where(searched.start == 0, MOST_UNKNOWN, 1.0)
+        self.unseen = np.zeros(box.size)
         self._least = np.where(searched.integer, self.sizes, 0)
 
     def balance(
@@ -60,6 +62,7 @@ class Units(Stateful):
         most = np.maximum.reduce([most, self._first, self.sizes])
         before, self.sizes = self.sizes, np.clip(self.sizes * factors, self._least, most)
         self.scales = np.where(seen > hidden, np.maximum(self.scales, self.sizes / BAND), self.scales)
+        self.unseen = np.where(seen > hidden, 0, hidden) * self.sizes / before
         return self.sizes / before
 
 

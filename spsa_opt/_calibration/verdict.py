@@ -78,8 +78,12 @@ def _improvement(result: Result, search: LeastSquares, paired: np.ndarray) -> Sc
         return score(paired[1] - paired[0])
     gain = result.start_fun - result.fun
     # Two calls at the start show the noise of each output, and so that of a mean over them.
-    known = search.quiet or search.trust.scatter
-    margin = FAR * search.trust.scatter / search.surrogate.values.shape[1] if known else math.inf
+    known = search.quiet or search.descent.trust.scatter
+    margin = (
+        FAR * search.descent.trust.scatter * (not search.quiet) / search.surrogate.values.shape[1]
+        if known
+        else math.inf
+    )
     return Score(gain, (gain - margin, gain + margin), np.array([gain]))
 
 
@@ -88,7 +92,7 @@ def _against_the_start(result: Result, search: LeastSquares) -> str:
     figures = f"{result.start_fun:.4g} to {result.fun:.4g}"
     if not result.fun:
         return "the outputs equal the observations"
-    if not search.varied and len(search.surrogate) > 1 and not gain:
+    if not search.descent.varied and len(search.surrogate) > 1 and not gain:
         result.success = False
         return "nothing was learned, since every call gave the same outputs: check that they depend on x"
     if math.isnan(result.start_fun):
@@ -99,7 +103,7 @@ def _against_the_start(result: Result, search: LeastSquares) -> str:
         result.success = False
         return f"the misfit rose from {figures}: keep x0, or raise the budget"
     # A start that is no farther from the data than its noise cannot be bettered.
-    noise = search.trust.scatter / math.sqrt(2 * search.surrogate.values.shape[1])
+    noise = search.descent.trust.scatter / math.sqrt(2 * search.surrogate.values.shape[1])
     result.success &= result.fun <= 2 * noise or search.restarts > 0
     return f"x is not measurably better than the start ({figures}): it may be the best, or need a larger budget"
 
