@@ -165,7 +165,7 @@ def prepared(
         else:
             if window is None and isinstance(measurer, WindowMeasurer):
                 measurer.shorten()
-            search = WeightSearch(network, box.start, measurer, system.timing.episodic, system.choice.may_simplify)
+            search = WeightSearch(network, box.start, measurer, system.choice.may_simplify)
             label = {"method": "auto", "options": {}, "whitened": True}
             core = Core(search, box, measurer.affordable(), seed, crn, False, label)
         if controls.checkpoint is not None:

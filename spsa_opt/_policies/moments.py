@@ -30,12 +30,6 @@ class Moments(Stateful):
             found.add(part)
         return found
 
-    def first(self, size: int) -> "Moments":
-        """Of the first so many inputs."""
-        found = Moments(size)
-        found.count, found.mean, found.variance = self.count, self.mean[:size], self.variance[:size]
-        return found
-
     def add(self, other: "Moments") -> None:
         if other.count:
             self.count += other.count

@@ -11,7 +11,7 @@ from .._policies.moments import Moments
 from ..protocols import Restorable
 from .offers import Vector
 from .player import TERMINATED
-from .simulator import MAX_COSTS, Runs, Simulator
+from .simulator import MAX_COSTS, OPENING, Runs, Simulator
 
 MAX_COPIES = 32  # at once, for runs from a reset
 WATCH_STRIDE = 3
@@ -110,7 +110,7 @@ class Lockstep(Simulator):
         obs, _ = envs.reset(seed=seeds)  # type: ignore[arg-type]
         totals, taken, running = np.zeros(len(seeds)), np.zeros(len(seeds), np.int64), np.ones(len(seeds), np.bool_)
         seen, stride = [], WATCH_STRIDE + 2 * (steps // 1000)
-        last = np.zeros(len(seeds))
+        last, most, opening = np.zeros((3, len(seeds)))
         remembers = isinstance(act, Together) and act.layers.recall is not None
         for step in range(steps):
             actions = act(obs)
@@ -124,6 +124,8 @@ class Lockstep(Simulator):
                 continue
             totals -= np.where(running, rewards, 0.0)
             last = np.where(running, rewards, last)
+            most = np.maximum(most, last)
+            opening = totals.copy() if step < steps // OPENING else opening
             taken += running
             running &= ~(terminated | truncated)
             if not running.any():
@@ -135,7 +137,7 @@ class Lockstep(Simulator):
             if seen
             else []
         )
-        return Runs(totals[:, None], taken, moments, last_costs=(-last).tolist() if self.episodic else [])
+        return Runs(totals[:, None], taken, moments, [], (-last).tolist(), opening.tolist(), bool(most.any()))
 
     def close(self) -> None:
         for envs in self.vectors.values():

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._optimizers.order import balanced_order
-from .._policies.moments import Moments
 from .measurer import LEAST_PAIRS, MOST_PAIRS, Measurer, OutOfBudget, final_reserve
 from .simulator import Runs, Simulator
 from .timing import LONGEST_EPISODE, Timing, collapse_note, collapsed, cut_note
@@ -17,17 +16,16 @@ LEAST_CUT = 10_000  # steps that an episode with no stated limit may always take
 
 
 class EnvMeasurer(Measurer):
-    """`keys` are those of `info` that are limited. `observed` is what the last measurement's runs saw."""
+    """`keys` are those of `info` that are limited. `last` holds the last measurement's runs."""
 
     may_be_constant = False
+    stop_at = 0  # if not 0, the search wants only so many steps of each episode in its next measurement
     if_flat = "try policy='auto', another x0, or a reward that tells better from worse"
 
     def __init__(self, simulator: Simulator, timing: Timing, budget: int, keys: tuple[str, ...]) -> None:
         self.simulator, self.timing, self.budget, self.keys = simulator, timing, budget, keys
-        self.observed: list[Moments] = []
+        self.last = Runs(np.zeros((0, 1 + len(keys))), np.zeros(0, np.int64))
         self.remarks: list[str] = []
-        self.lengths = np.zeros(0, np.int64)  # of the last measurement's runs, as `observed`
-        self.last_costs: list[float] = []
         self.key_seen = np.zeros(len(keys), np.bool_)
 
     @property
@@ -37,7 +35,7 @@ class EnvMeasurer(Measurer):
 
     def _shaped(self, runs: Runs, samples: int) -> np.ndarray:
         """Points × samples, and with limits × outputs."""
-        self.observed, self.lengths, self.last_costs = runs.moments, runs.steps, runs.last_costs
+        self.last = runs
         if not self.keys:
             return runs.costs.reshape(-1, samples)
         self._require_keys(runs.values)
@@ -64,8 +62,8 @@ class EnvMeasurer(Measurer):
 class EpisodeMeasurer(EnvMeasurer):
     """A sample is one episode's total cost."""
 
-    saved = ("spent", "length", "longest", "cuts", "measured")
-    added: ClassVar = {"longest": 0, "cuts": 0, "measured": True}
+    saved = ("spent", "length", "longest", "cuts", "measured", "stop_at")
+    added: ClassVar = {"longest": 0, "cuts": 0, "measured": True, "stop_at": 0}
     measured = False
     unit = "episodes"
 
@@ -93,7 +91,7 @@ class EpisodeMeasurer(EnvMeasurer):
         return max(0, int((self.limit - self.spent) / self.length))
 
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
-        runs = self._episodes(points.repeat(samples, axis=0), seeds().ravel().tolist(), self.limit)
+        runs = self._episodes(points.repeat(samples, axis=0), seeds().ravel().tolist(), self.limit, self.stop_at)
         if len(runs.steps) < len(points) * samples:
             if not (self.measured or self.timing.limit):
                 raise ValueError(
@@ -102,14 +100,14 @@ class EpisodeMeasurer(EnvMeasurer):
                 )
             raise OutOfBudget
         self.measured = True
-        self.length = max(1.0, float(runs.steps.mean()))
+        self.length = self.length if self.stop_at else max(1.0, float(runs.steps.mean()))
         return self._shaped(runs, samples)
 
-    def _episodes(self, thetas: np.ndarray, seeds: list[int], limit: int) -> Runs:
+    def _episodes(self, thetas: np.ndarray, seeds: list[int], limit: int, stop_at: int = 0) -> Runs:
         """As many as end within the limit. Those that surely fit go together."""
         parts, done = [], 0
         while done < len(thetas) and self.spent < limit:
-            left, horizon = limit - self.spent, self.horizon
+            left, horizon = limit - self.spent, stop_at or self.horizon
             group = slice(done, done + max(1, left // horizon))
             runs = self.simulator.run(thetas[group], seeds[group], min(left, horizon))
             steps = runs.steps.tolist()
@@ -176,7 +174,7 @@ class WindowMeasurer(ContinuingMeasurer):
 
     def shorten(self) -> None:
         """For a search that needs many iterations, some of whose probes are unstable."""
-        self.window = min(self.window, max(self.window // 3, 5 * self.timing.warmup, SHORT_WINDOW))
+        self.window = min(self.window, max(self.window // 3, 3 * self.timing.warmup, SHORT_WINDOW))
 
     def affordable(self) -> int:
         return (self.limit - self.spent) // self.window

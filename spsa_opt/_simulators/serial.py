@@ -14,7 +14,7 @@ from .independence import SHARED, Finding, interfere
 from .leaks import LEAK_NOTE, RANDOM_NOTE, draws_at_random
 from .player import AsPolicy, Played, Player, Task
 from .recollection import recorded, restore
-from .simulator import MAX_COSTS, Runs, Simulator
+from .simulator import MAX_COSTS, OPENING, Runs, Simulator
 from .system import System
 
 OBSERVATION, MEMORY, MASK = "last observation", "policy memory", "last mask"
@@ -45,6 +45,9 @@ def run_each(player: Player, thetas: np.ndarray, seeds: Sequence[int], steps: in
             runs.values[i, 1:] /= np.where(reports, reports, np.nan)
         if task.episodic:
             runs.last_costs.append(float(played.costs[-1:].sum()))
+        if task.episodic and task.watch:
+            runs.opening_costs.append(float(played.costs[: steps // OPENING].sum()))
+            runs.earned |= bool((played.costs < 0).any())
         if task.measured:
             runs.measures.append(player.env.unwrapped.measures())  # type: ignore[attr-defined]
     if not task.episodic:

@@ -9,6 +9,7 @@ import numpy as np
 from .._policies.moments import Moments
 
 MAX_COSTS = 2**20  # held at once; longer runs go in pieces
+OPENING = 5  # an episode's opening is one in so many of the steps that it may have
 
 
 @dataclass
@@ -20,6 +21,8 @@ class Runs:
     moments: list[Moments] = field(default_factory=list)  # one a run, if watched
     measures: list[Mapping[str, object]] = field(default_factory=list)
     last_costs: list[float] = field(default_factory=list)  # of each episode's last step
+    opening_costs: list[float] = field(default_factory=list)  # of each watched episode's first steps
+    earned: bool = False  # whether a step of some watched run had a positive reward
     leaks: bool = False  # whether the policy was seen to carry state from run to run
 
     @property
@@ -32,8 +35,9 @@ class Runs:
             return parts[0]
         values, steps = np.concatenate([p.values for p in parts]), np.concatenate([p.steps for p in parts])
         moments, measures = [m for p in parts for m in p.moments], [m for p in parts for m in p.measures]
-        last_costs = [cost for p in parts for cost in p.last_costs]
-        return cls(values, steps, moments, measures, last_costs, any(p.leaks for p in parts))
+        last_costs, earned = [cost for p in parts for cost in p.last_costs], any(p.earned for p in parts)
+        opening_costs = [cost for p in parts for cost in p.opening_costs]
+        return cls(values, steps, moments, measures, last_costs, opening_costs, earned, any(p.leaks for p in parts))
 
 
 class Simulator:

@@ -1,0 +1,113 @@
+"""The stages that measure the observations' scale, improve the leader, and choose the answer."""
+
+import math
+
+import numpy as np
+
+from .._optimizers.stages.selection import Selection
+from .._optimizers.stages.stage import Ending, Outcome, Record, Stage
+from .._policies.moments import Moments
+from .record import Known
+from .strategy import Strategy
+
+GOAL_SEEDS = 2
+LOOKS = 6  # seeds for the first look at the observations, at most
+GENERATIONS, DEEP_GENERATIONS = 200, 60  # at least, before probes get more seeds; hidden units overfit a single seed
+PAIRS_ROOT, LEAST_PAIRS, MOST_PAIRS = 6, 8, 32
+EXACT_FROM, FINAL_FROM = 0.8, 0.96  # of the budget; from the first, costs are those of whole episodes, unshaped
+MOST_NUMBERS = 2**23  # in one ask
+
+
+class Scale(Stage[Known]):
+    """Measures the mean and spread of the observations at the best point. Until then no weight has a scale."""
+
+    saved = ("done", "level")
+    done = False
+
+    def ending(self, spent: int, budget: int) -> Ending | None:
+        return Ending(Outcome.CONVERGED, "the observations have been seen") if self.done else None
+
+    def ask(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
+        network = self.record.network
+        offsets = np.zeros((3, network.size))
+        offsets[:2, network.places()[:, -1]] = np.outer([0.5, -0.5], rng.normal(size=network.outputs))
+        return self.record.best + offsets / network.gains, max(1, min(LOOKS, budget // 100, (budget - spent) // 3))
+
+    def tell(self, costs: np.ndarray) -> None:
+        record, runs = self.record, self.record.watcher.last
+        steps = runs.steps[-costs.shape[1] :]
+        record.leader.whitening.see([Moments.pooled(runs.moments)])
+        if _sets_a_goal(runs.moments[-costs.shape[1] :]):
+            record.least_seeds = GOAL_SEEDS
+        record.shaping.begin(costs[-1], steps)
+        record.steps, self.level, self.done = float(steps.mean()), float(costs[-1].mean()), True
+        if record.leader.remembering:
+            record.leader.set_integral(record.leak)
+
+
+def _sets_a_goal(seen: list[Moments]) -> bool:
+    """Whether an input varies from seed to seed, but hardly within a run. One seed cannot tell it from an offset."""
+    within = np.mean([each.variance for each in seen], axis=0)
+    means = np.array([each.mean for each in seen])
+    return bool((means.var(axis=0) > 10 * within + 1e-12 * means.mean(axis=0) ** 2).any())
+
+
+class Evolution(Stage[Known]):
+    """The leader's evolution strategy runs until `until` of the budget is spent."""
+
+    saved: tuple[str, ...] = ("level",)
+
+    def __init__(self, record: Known, until: float) -> None:
+        super().__init__(record)
+        self.strategy: Strategy = record.leader
+        self.until = until
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.record.leader.average
+
+    def ending(self, spent: int, budget: int) -> Ending | None:
+        return Ending(Outcome.OUT_OF_BUDGET, "its share is spent") if spent >= self.until * budget else None
+
+    def ask(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
+        strategy, watcher, left = self.strategy, self.record.watcher, budget - spent
+        if strategy.generation and spent < EXACT_FROM * budget:
+            watcher.stop_at = self.record.openings.steps(watcher.timing.limit)
+        # Many cheap runs buy more seeds for each probe, once there are probes enough for the weights.
+        enough = max(LEAST_PAIRS, min(MOST_PAIRS, strategy.places.size // 4))
+        pairs = min(max(2, round(math.sqrt(budget) / PAIRS_ROOT)), enough, MOST_NUMBERS // len(strategy.theta))
+        points = strategy.propose(rng, max(1, min(pairs, (left - 1) // 2)))
+        wanted = budget // ((DEEP_GENERATIONS if strategy.deep else GENERATIONS) * len(points))
+        return points, max(
+            1, min(max(wanted, self.record.least_seeds), left // len(points), MOST_NUMBERS // points.size)
+        )
+
+    def tell(self, costs: np.ndarray) -> None:
+        record, watcher, samples = self.record, self.record.watcher, costs.shape[1]
+        runs, limit = watcher.last, watcher.timing.limit
+        if self.strategy is record.leader and not watcher.stop_at:
+            self.level, record.steps = float(costs[-1].mean()), float(runs.steps[-samples:].mean())
+            if self.strategy.generation and not math.isnan(self.level):
+                record.remember(self.strategy.theta, self.level)
+        if watcher.timing.episodic and watcher.progress < EXACT_FROM:
+            costs = record.shaping.shaped(costs.ravel(), runs, watcher.stop_at).reshape(costs.shape)
+        if watcher.stop_at and limit:
+            record.openings.used()
+            costs = costs * limit / watcher.stop_at
+        elif watcher.timing.episodic:
+            openings = np.reshape(runs.opening_costs, costs.shape).mean(axis=1)
+            record.openings.test(openings, costs.mean(axis=1), lasted=np.median(runs.steps) == limit)
+        seen = [Moments.pooled(runs.moments[i : i + samples]) for i in range(0, costs.size, samples)]
+        self.strategy.learn(costs.mean(axis=1), seen, watcher.progress)
+
+
+class FinalSelection(Selection):
+    """The answer meets the best centres seen and the start, for all of the budget that is left."""
+
+    def __init__(self, record: Known) -> None:
+        entrants = Record(record.best)
+        entrants.rivals, entrants.level = np.vstack([record.centres, record.start]), record.level
+        super().__init__(entrants, 1 - FINAL_FROM, margin=1)
+
+    def ending(self, spent: int, budget: int) -> Ending | None:
+        return Ending(Outcome.KEPT, "the budget has been raised") if spent < (FINAL_FROM - 0.01) * budget else None
