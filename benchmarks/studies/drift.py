@@ -49,6 +49,14 @@ def logarithm(offsets):
     return np.log1p(10 * bowl(offsets))
 
 
+def huber(offsets):
+    return np.sqrt(0.04 + np.square(offsets)).sum(axis=-1) - 0.2 * offsets.shape[-1]
+
+
+def cubic(offsets):
+    return 3 * (np.abs(offsets) ** 3).sum(axis=-1)
+
+
 class System(NamedTuple):
     shape: object
     size: int
@@ -60,10 +68,12 @@ SYSTEMS = {
         *(System(bowl, 2, 0.001), System(bowl, 2, 0.01), System(bowl, 2, 0.1), System(bowl, 6, 0.02)),
         *(System(bowl, 1, 0.03), System(bowl, 3, 0.0), System(bowl, 20, 0.05), System(uneven, 4, 0.02)),
         *(System(tilted, 3, 0.02), System(cone, 2, 0.03), System(well, 2, 0.03), System(skewed, 3, 0.01)),
-    ],
-    "held-out": [
         *(System(bowl, 2, 0.05), System(bowl, 4, 0.003), System(bowl, 10, 0.02), System(bowl, 3, 0.3)),
         *(System(uneven, 2, 0.05), System(tilted, 5, 0.01), System(quartic, 2, 0.01), System(logarithm, 3, 0.05)),
+    ],
+    "held-out": [
+        *(System(bowl, 2, 0.02), System(bowl, 3, 0.1), System(bowl, 5, 0.005), System(bowl, 8, 0.05)),
+        *(System(uneven, 3, 0.01), System(tilted, 2, 0.05), System(huber, 3, 0.02), System(cubic, 2, 0.02)),
     ],
 }
 

@@ -45,6 +45,19 @@ def test_what_says_nothing_of_the_optimum_is_ignored(measured):
     assert follow(measured=measured)[0].mean() < 1.6 * follow()[0].mean()
 
 
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"noise": 0, "measured": lambda regret, t, x: round(regret, 3)},
+        {"measured": lambda regret, t, x: None if np.random.default_rng(t).random() < 0.4 else regret},
+        {"bounds": [(-1e6, 1e6)] * 2, "max_step": 0.1},
+    ],
+    ids=["rounded costs", "many failures", "vast bounds"],
+)
+def test_it_follows_a_jump_despite(keywords):
+    assert follow(**keywords)[0][-300:].mean() < 0.01
+
+
 @pytest.mark.parametrize("factor", [0.01, 100])
 def test_the_costs_scale_may_change(factor):
     regrets, _ = follow(measured=lambda regret, t, x: regret * (factor if t > 300 else 1), calls=1600, noise=0.003)

@@ -11,6 +11,7 @@ from ..._state import Stateful
 WINDOW = 64  # blocks from which the noise is estimated
 WILD = 9.0  # variances: a larger residual is more than the usual noise
 AGEING = 0.005  # of a curvature: by how much it is expected to change between visits
+LOCAL = 0.3  # of a range: the distance over which a curvature may change altogether
 RESCALED = 10.0  # a change of the noise's variance by this factor means that the cost's scale may have changed too
 FLATTEST, FADING = 0.3, 0.9  # of the curvature of late, since a step on a straight slope would have no end
 FARTHEST = 0.5  # of a range, from x to an estimate of the optimum
@@ -69,15 +70,19 @@ class Parabolas(Stateful):
         self.surprised = np.zeros(size, np.bool_)
 
     def optimum(self, axis: int, u: float, v: float, costs: list[float], relative: bool) -> Reading | None:
-        """From probes at the offsets u and v. None if the cost is flat and has no noise."""
-        at_u, at_v, misfit = (costs[1] - costs[0], costs[2] - costs[3], 0.0) if relative else self._levelled(*costs)
+        """From probes at the offsets u and v. None if they show nothing, as where costs are rounded."""
+        # Calls at x that agree exactly hide their errors, as rounding does. The curvature's residual then shows them.
+        hidden = relative or costs[0] == costs[3]
+        at_u, at_v, misfit = (costs[1] - costs[0], costs[2] - costs[3], 0.0) if hidden else self._levelled(*costs)
         noise = self.noise.variance
+        if not (at_u or at_v or noise):
+            return None
         if u == v:  # a parameter with two values: any parabola through both has its least nearer to the better
             curvature, error = (abs(at_u + at_v) / 2 + math.sqrt(noise)) / u**2, 0.0
         else:
             seen = (at_u / u - at_v / v) / (u - v)
             information = (u - v) ** 2 / (1 / u**2 + 1 / v**2 + _centre_share(1 / u, -1 / v))
-            if relative:
+            if hidden and self.information[axis]:
                 self.noise.add((seen - self.curvature.item(axis)) ** 2 * information)
             misfit = max(misfit, self._learn_curvature(axis, seen, information, noise))
             curvature, error = self.curvature.item(axis), math.sqrt(noise / self.information.item(axis))
@@ -90,6 +95,9 @@ class Parabolas(Stateful):
         steepness = (abs(slope) - 2 * slope_error) / (2 * FARTHEST)
         if (safe := max(max(curvature, 0) + error / 2, FLATTEST * self.lately.item(axis), steepness)) < TINY:
             return None
+        if noise and steepness > 0 and (u * v < 0 or slope * u < 0):  # x will move, to where the curvature may differ
+            change = curvature * FARTHEST * steepness / safe / LOCAL
+            self.information[axis] /= 1 + self.information[axis] * change**2 / noise
         return Reading(-slope / (2 * safe), (slope_error / (2 * safe)) ** 2, error > VAGUE * safe)
 
     def _levelled(self, before: float, at_u: float, at_v: float, after: float) -> tuple[float, float, float]:

@@ -15,7 +15,7 @@ TURNS = np.geomspace(1e-7, 3e-2, 10)  # and of the changes in a trend's velocity
 BLURS = (0.0, 0.003, 0.02, 0.1)  # errors that wider probes would not lessen, as where noise is shared through a seed
 BLUR_PRIOR = (0.85, 0.05, 0.05, 0.05)
 SWITCH = 0.005  # the chance, at each visit, that the drift changes its kind or pace
-FIRST_DOUBT, FINEST = 0.3, 1e-7  # the errors of the start, and of an estimate without noise
+FIRST_DOUBT, FINEST = 0.3, 1e-10  # the errors of the start, and of an estimate without noise
 
 _DRIFTS = [(walk, 0.0) for walk in WALKS] + [(0.0, turn) for turn in TURNS]
 _WALK, _TURN, _BLUR = np.square([(*drift, blur) for drift, blur in itertools.product(_DRIFTS, BLURS)]).T

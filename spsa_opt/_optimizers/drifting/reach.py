@@ -8,6 +8,7 @@ import numpy as np
 from ..._checks import positive
 from ..._parameters.box import Box
 
+MOST_STEPS = 100  # across a range
 TRIES, MARGIN = 40, 1 - 1e-9
 
 
@@ -33,6 +34,11 @@ class Reach:
                 f"{box.names[i]} moves in steps of {steps[i]:g}, so a max_step of {self.radii[i]:g} would hold it "
                 "still; give max_step as a dict by name"
             )
+
+    def units(self) -> np.ndarray:
+        """The searched box's ranges, unless the radii show that far shorter lengths matter."""
+        box = self.box
+        return np.where(box.log | box.listed, box.scale, np.minimum(box.scale, MOST_STEPS * self.radii))
 
     def shorten(self, centre: np.ndarray, target: np.ndarray) -> np.ndarray:
         """A point on the way to the target that is within reach of the centre. All three are in the searched box."""

@@ -13,15 +13,15 @@ from .reach import Reach
 
 BLOCK = 4  # calls: x, two probes, and x again, so that a steady drift of the cost's level cancels
 MAX_TRACKED = 10_000
-FIRST_WIDTH, NARROWEST, WIDEST = 0.1, 1e-4, 0.25  # of a range
+FIRST_WIDTH, NARROWEST, WIDEST = 0.1, 1e-8, 0.25  # of a range
 # For a random walk, regret is least when the probes cost half as much as the error in x.
 BOLDNESS = 1.0
-WIDEN = 1.3
+WIDEN, FLAKY_MEMORY = 1.3, 30
 LEAST_SHARE = 0.1  # of its visits, at which an integer is probed although a step of 1 is wider than is needed
 
 
 class Tracker(Search):
-    saved = ("parabolas", "paths", "centre", "target", "safe", "widths", "turn", "asked", "level")
+    saved = ("parabolas", "paths", "centre", "target", "safe", "widths", "turn", "asked", "flaky", "level")
     takes_differences = True
     stage = "tracking"
 
@@ -31,13 +31,14 @@ class Tracker(Search):
         if batch is not None and batch < BLOCK:
             raise ValueError(f"drifting=True needs a batch of at least {BLOCK}, got {batch}")
         self.box, self.reach, self.calls = box, reach, batch or BLOCK
-        self.unit = np.where(box.scale > 0, box.scale, 1.0)
+        self.unit = np.where(box.scale > 0, box.scale if reach is None else reach.units(), 1.0)
         self.axes = np.flatnonzero(box.scale > 0).tolist() or [0]
         self.parabolas, self.paths = Parabolas(box.size), Paths(box.start / self.unit)
         self.centre, self.target = box.start.copy(), box.start.copy()  # x, and where it is heading
         self.safe: np.ndarray | None = None  # the latest x at which calls worked
         self.widths = np.full(box.size, FIRST_WIDTH)
         self.turn = 0
+        self.flaky = 0.0  # how often one call at x fails and the other works, which shows that failures are random
         self.asked = np.zeros((0, box.size))
 
     @property
@@ -107,14 +108,17 @@ class Tracker(Search):
         axis = int(np.abs(offsets).argmax()) % self.box.size
         u, v = offsets[:, axis].tolist()
         failed = [math.isnan(cost) for cost in costs]
+        self.flaky += ((failed[0] != failed[3]) - self.flaky) / FLAKY_MEMORY
+        telling = self.flaky < 1 / FLAKY_MEMORY  # whether a failure says something of its place
         if failed[0] and failed[3]:
-            self._retreat(points, failed, axis)
+            if telling or all(failed):
+                self._retreat(points, failed, axis)
             return
         self.level, self.safe = costs[3 if failed[0] else 0], points[0]
         if not (u and v):
             return
         if failed[1] or failed[2]:
-            self.widths[axis] = max(NARROWEST, 0.7 * self.widths[axis])
+            self.widths[axis] = max(NARROWEST, (0.7 if telling else 1) * self.widths[axis])
         elif (found := self.parabolas.optimum(axis, u, v, costs, self.relative)) is None:
             self.widths[axis] = min(WIDEST, 2 * self.widths[axis])
         else:
@@ -138,5 +142,5 @@ class Tracker(Search):
         # Wide probes are of no use against blur, nor while the optimum is surely beyond a bound.
         useful = found.variance / (found.variance + blur + 1e-300) * variance / (variance + beyond**2 + 1e-300)
         wanted, width = math.sqrt(BOLDNESS * len(self.axes) * variance * useful), self.widths.item(axis)
-        least = (WIDEN if found.vague else 0.5) * width
+        least = (WIDEN if found.vague and beyond**2 < variance else 0.5) * width
         self.widths[axis] = min(max(math.sqrt(wanted * width), least, NARROWEST), WIDEST)
