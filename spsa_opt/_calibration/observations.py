@@ -149,7 +149,7 @@ def drawn(among: np.ndarray, share: Any) -> np.ndarray:
     if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= float(share) < 1:
         raise ValueError(f"holdout must be a share from 0 to below 1, such as 0.2, got {reprlib.repr(share)}")
     indices, mask = np.flatnonzero(among), np.zeros(len(among), np.bool_)
-    mask[np.random.default_rng(0).permutation(indices)[: max(share > 0, round(share * len(indices)))]] = True
+    mask[np.random.default_rng(0).permutation(indices)[: max(bool(share), round(float(share) * len(indices)))]] = True
     return mask
 
 

@@ -50,8 +50,7 @@ class Fit:
 
     def __post_init__(self) -> None:
         self.budget, self.crn = count("budget", self.budget, LEAST_BUDGET), flag("crn", self.crn)
-        if self.batch is not None:
-            self.batch = self.batch if count("batch", self.batch, 1, MAX_BATCH) > 1 else None
+        self.batch = None if self.batch is None else count("batch", self.batch, 1, MAX_BATCH)
         if self.loss not in LOSSES:
             raise ValueError(unknown("loss", self.loss, LOSSES))
         if self.box.region is not None or self.box.listed.any():
@@ -73,7 +72,7 @@ class Fit:
 
     def run(self, executor: Executor | None, controls: Controls, label: Mapping[str, Any]) -> Calibration:
         """`label` tells this simulator from others, for a checkpoint."""
-        observations, box, batch = self.observations, self.box, self.batch and int(self.batch)
+        observations, box, batch = self.observations, self.box, None if self.batch == 1 else self.batch
         measurer = OutputsMeasurer(self.f, self.args, box, self.budget, executor, observations, self.loss)
         guess, seeded = observations.slopes(self.slopes, box.size), measurer.seeded
         surrogate = Surrogate(

@@ -45,7 +45,7 @@ class Subproblem:
         spent = 0.0 if held is None else float(np.nansum(held**2))
         for _ in range(max(4, min(MOST_ROUNDS, WORK // len(step)))):
             fixed = np.where(free, 0, step)
-            room = np.sqrt(max(self.radius**2 + spent - fixed @ fixed, 1e-6 * self.radius**2))
+            room = np.sqrt(max(self.radius**2 + spent - float(fixed @ fixed), 1e-6 * self.radius**2))
             wanted, damping = self._within(free, (self._gradient + self._curved(fixed)) * free, room)
             wanted += fixed
             step = np.clip(wanted, low, high)

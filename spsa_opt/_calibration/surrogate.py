@@ -71,8 +71,10 @@ class Surrogate(Stateful):
         """Forgets the farthest calls: once there are enough nearer ones, they only bend the fit."""
         distances = np.square((self.points - self.points[row]) / self.units.sizes).sum(axis=1)
         distances[row] = -1
-        near = np.count_nonzero(distances <= self.size * (NEAR * reach) ** 2) * self.present[NOISE]
-        self._keep(distances.argsort(kind="stable")[: min(self.room, max(near, ENOUGH * (self.size + 1)))])
+        lengths = np.sqrt(np.maximum(distances, 0) / self.size) / reach
+        # Under noise, calls that all but repeat the centre tell nothing of the slopes, so they do not count as enough.
+        repeats, near = (np.count_nonzero(lengths <= each) * self.present[NOISE] for each in (1 / 3, NEAR))
+        self._keep(distances.argsort(kind="stable")[: min(self.room, max(near, repeats + ENOUGH * (self.size + 1)))])
 
     def forget(self) -> None:
         self._keep(np.arange(0))

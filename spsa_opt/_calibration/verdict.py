@@ -118,7 +118,7 @@ def _cautions(result: Result, search: LeastSquares, observations: Observations) 
         overfit = result.holdout > 2 * result.fun and result.holdout > 0.01 * result.start_fun
         doubt = ", so the fit does not carry over to them" if overfit else ""
         cautions.append(f"on the held-out observations the misfit is {result.holdout:.4g}{doubt}")
-    if loose := result.unpinned:
-        more = f" and {len(loose) - NAMED:,} more" if len(loose) > NAMED else ""
-        cautions.append(f"the data do not pin down {', '.join(map(str, loose[:NAMED]))}{more}")
+    if loose := list(map(str, result.unpinned)):
+        many = f"{len(loose):,} of the {result.x.size:,} parameters, such as {loose[0]}"
+        cautions.append(f"the data do not pin down {many if len(loose) > NAMED else ', '.join(loose)}")
     return cautions

@@ -80,16 +80,16 @@ def _program(problem: Problem, file: Path, out: Path) -> dict[str, Any]:
     fit_report.require_unused(out, data.path)
     sigma = unquoted(own.get("sigma", None if data.sigma is None else data.by_column(data.sigma)))
     holdout = unquoted(own.get("holdout"))
-    observations = Observations(data.by_column(data.values), sigma, holdout, data.names)  # type: ignore[arg-type]
+    observations = Observations(data.by_column(data.values), sigma, holdout, data.names)
 
     def simulate(params: Mapping[str, float], seed: int) -> dict[str, np.ndarray] | None:
         outputs = run.calls(params, seed)
-        return outputs and observations.shaped(np.array(list(outputs.values())))
+        return observations.shaped(np.array(list(outputs.values()))) if outputs else None
 
     loss = str(own.get("loss", "squares")).strip().lower()
     fit = Fit(simulate, observations, problem.box, problem.budget, problem.seed, loss, crn=problem.crn, batch=batch)
     with program_run(problem, OutputsReading(data), out, f"calibrating {file.name}") as run:
-        fit.batch = fit.batch if batch else _batch(problem.workers, problem.budget, run.earlier)
+        fit.batch = fit.batch or _batch(problem.workers, problem.budget, run.earlier)
         result = fit.run(run.executor, Controls(checkpoint=run.checkpoint), run.label)
         run.finish(result)
         return fit_report.write(result, observations, out)

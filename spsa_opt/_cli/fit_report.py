@@ -38,7 +38,7 @@ def write(
         text, simulated = io.StringIO(), observations.flat(result.simulated)
         table = csv.writer(text, lineterminator="\n")
         table.writerow(["name", "observed", "simulated", "held_out"])
-        for k in np.flatnonzero(observations.fitted | observations.held):
+        for k in np.flatnonzero(observations.fitted | observations.held).tolist():
             table.writerow(
                 [inert(observations.name(k)), observations.values[k], simulated[k], int(observations.held[k])]
             )

@@ -1,16 +1,18 @@
 """The CSV file of measurements that a problem file names."""
 
+import re
 import reprlib
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from .._csv import Table, read_table
+from .._csv import GAPS, Table, read_table
 
 MAX_OUTPUTS = 100_000
 SIGMA = "sigma"
+KEY_NAMES = ("t", "time", "step", "second", "minute", "hour", "day", "week", "month", "year", "date", "id", "index")
 
 
 @dataclass
@@ -43,7 +45,7 @@ class ObservedFile:
 
 
 def read_observed(path: Path, columns: object = None) -> ObservedFile:
-    """`columns` are the measured ones. By default those are all columns of numbers, but for a first that counts up."""
+    """`columns` are the measured ones. By default those are all columns of numbers, but for a key such as a time."""
     given = [columns] if isinstance(columns, str) else columns
     if not (given is None or (isinstance(given, list) and given and all(isinstance(each, str) for each in given))):
         raise ValueError(f'columns must be a list of names such as ["flow"], got {reprlib.repr(columns)}')
@@ -51,34 +53,51 @@ def read_observed(path: Path, columns: object = None) -> ObservedFile:
     names = [name or f"column {k + 1}" for k, name in enumerate(table.header)]
     if twice := [name for name, times in Counter(name.casefold() for name in names).items() if times > 1]:
         raise ValueError(f"{path} has two columns named {twice[0]!r}; rename one")
-    used = [k for k, name in enumerate(names) if name.casefold().rpartition("_")[2] != SIGMA and any(table.texts(k))]
-    measured = [table.index(name) for name in given] if given else [k for k in used if _is_numeric(table, k)]
-    if not given and len(measured) > 1 and measured[0] == used[0] and _counts_up(table, measured[0]):
-        del measured[0]
+    used = [k for k, name in enumerate(names) if name.casefold().rpartition("_")[2] != SIGMA and any(_cells(table, k))]
+    numeric = [k for k in used if _is_numeric(table, k)]
+    measured = sorted(table.index(name) for name in given) if given else _without_key(table, numeric)
     if not measured:
         raise ValueError(f"{path} has no column of measured numbers")
     if (size := len(table.rows) * len(measured)) > MAX_OUTPUTS:
         raise ValueError(f"{path} has {size:,} measurements, over the limit of {MAX_OUTPUTS:,}")
-    keys = [k for k in used if k < min(measured) and (k == used[0] or not _is_numeric(table, k))]
-    return ObservedFile(
-        path,
-        [names[k] for k in sorted(measured)],
-        {names[k]: table.numbers(k) if _is_numeric(table, k) else table.texts(k) for k in keys},
-        np.column_stack([table.numbers(k, gaps=True) for k in sorted(measured)]),
-        _sigma(table, [names[k] for k in sorted(measured)]),
-    )
+    others = [k for k in used if k not in measured]
+    keys = [k for k in others if k < measured[0] and (k == used[0] or k not in numeric)]
+    keys = keys or [k for k in others if _is_key_name(names[k]) or (k not in numeric and _is_unique(table, k))][:1]
+    values = np.column_stack([table.numbers(k, gaps=True) for k in measured])
+    if keys and _cells(table, keys[0])[0].lower() in GAPS and np.isnan(values[0]).all():  # as under units
+        table, values = replace(table, rows=table.rows[1:]), values[1:]
+    headers = [names[k] for k in measured]
+    labels = {names[k]: table.numbers(k) if k in numeric else table.texts(k) for k in keys}
+    return ObservedFile(path, headers, labels, values, _sigma(table, headers))
+
+
+def _cells(table: Table, column: int) -> list[str]:
+    return [cells[column] if column < len(cells) else "" for _, cells in table.rows]
 
 
 def _is_numeric(table: Table, column: int) -> bool:
     """A first column that is only partly numbers, as ids are, is text."""
-    if column or len(table.header) == 1 or not table.has_numbers(column):
-        return table.has_numbers(column)
-    return not any(cell[:1].isalpha() and cell.lower() not in ("na", "n/a", "nan") for cell in table.texts(column))
+    words = (cell for cell in _cells(table, column) if cell[:1].isalpha() and cell.lower() not in GAPS)
+    return table.has_numbers(column) and not (column == 0 and len(table.header) > 1 and any(words))
 
 
-def _counts_up(table: Table, column: int) -> bool:
-    numbers = table.numbers(column, gaps=True)
-    return bool((np.diff(numbers) >= 0).all() and numbers[-1] > numbers[0])
+def _is_key_name(name: str) -> bool:
+    return re.split(r"[\s_(\[]", name.casefold())[0] in KEY_NAMES
+
+
+def _is_unique(table: Table, column: int) -> bool:
+    return len(set(_cells(table, column)) - {""}) == len(table.rows)
+
+
+def _without_key(table: Table, numeric: list[int]) -> list[int]:
+    """The key is a column that counts up, and that has a key's name or else comes first."""
+    named = [k for k in numeric if _is_key_name(table.header[k])]
+    for column in [*named, *({0} & set(numeric))] if len(numeric) > 1 else ():
+        numbers = table.numbers(column, gaps=True)
+        numbers = numbers[~np.isnan(numbers)]
+        if ((np.diff(numbers) >= 0).all() and numbers[-1] > numbers[0]) or table.header[column].casefold() == "id":
+            return [k for k in numeric if k != column]
+    return numeric
 
 
 def _sigma(table: Table, columns: list[str]) -> np.ndarray | None:

@@ -81,7 +81,7 @@ class OutputsReading(Reading):
             places = {key: row for row, key in enumerate(found)}
             if found == wanted:
                 return values
-            in_words = all(isinstance(key, list) for key in observed.keys.values())
+            in_words = not any(NUMERIC.fullmatch(cells[0]) for cells in keys.values())  # dates may be spelled otherwise
             if not in_words or places.keys() & set(wanted):
                 rows = np.array([places.get(key, -1) for key in wanted])
                 for row in np.flatnonzero((rows < 0) & ~np.isnan(observed.values).all(axis=1))[:1]:

@@ -198,6 +198,8 @@ def test_workers_change_nothing():
     with ThreadPoolExecutor(3) as executor:
         together = calibrate(seeded, OBSERVED, START, budget=50, batch=4, executor=executor, seed=1)
     assert together.x.tolist() == calibrate(seeded, OBSERVED, START, budget=50, batch=4, seed=1).x.tolist()
+    alone = [calibrate(seeded, OBSERVED, START, budget=25, batch=batch, seed=1).x.tolist() for batch in (1, None)]
+    assert alone[0] == alone[1]
     assert together.nit < 15 and together.x == pytest.approx(TRUTH, abs=0.1)
 
 

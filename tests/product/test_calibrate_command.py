@@ -47,6 +47,8 @@ def test_the_example_finds_the_values_that_made_its_data_and_resumes(tmp_path):
         ("a,b\n1,2\n", "a,b\n10,20", [10, 20]),
         ("prey,fox\n5,1\n3,2\n", "50 10\n30 20", [50, 30, 10, 20]),
         ("day,q\n1/2/2020,1\n1/3/2020,2\n", "day,q\n2020-01-02,10\n2020-01-03,20", [10, 20]),
+        ("level,sensor\n1,a\n2,b\n", "b = 20\na = 10", [10, 20]),
+        ("flow,day\n-,-\n1,1\n2,3\n", "day flow\n1 10\n2 0\n3 20", [10, 20]),
         ("1.5\n2.5\n", "10 20", [10, 20]),
     ],
 )

@@ -39,6 +39,7 @@ class Config:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
+        self.path = self.path.parent.resolve() / self.path.name
         if not self.path.is_file():
             raise FileNotFoundError(f"there is no SUMO configuration at {str(self.path)!r}")
         with tempfile.TemporaryDirectory() as folder:  # SUMO saves each option under its main name and topic

@@ -111,7 +111,7 @@ class Routes:
         origin, destination = self._ends(element)
         name = f"{origin} > {destination}"
         if (name, index) not in self._groups:
-            self._groups[name, index] = Group(name, origin, *self._cuts[index : index + 2])
+            self._groups[name, index] = Group(name, origin, self._cuts[index], self._cuts[index + 1])
         self._groups[name, index].trips.append(element)
 
     def _add_flow(self, flow: Flow) -> None:
