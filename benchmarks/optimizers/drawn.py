@@ -48,12 +48,12 @@ SHAPES = tuple(shapes(np.random.default_rng(0), 2))
 NOISES = ("normal", "normal", "normal", "proportional", "seeded", "skewed", "heavy")
 
 
-def draw(number, sizes=SIZES):
+def draw(number, sizes=SIZES, may_press=True):
     rng = np.random.default_rng([number, 7])
     size, kind, noise = int(rng.choice(sizes)), SHAPES[number % len(SHAPES)], NOISES[number % len(NOISES)]
     shape, level = shapes(rng, size)[kind], 10 ** rng.uniform(-3.7, -0.6)
     best = rng.uniform(0.15, 0.85, size)
-    pressed = (rng.random(size) < 0.4) & (rng.random() < 0.2)
+    pressed = (rng.random(size) < 0.4) & (rng.random() < 0.2) & may_press
     best[pressed] = 0
     away = rng.choice([0.3, 1, 1, 1])  # some starts are good already
     start = best + away * (np.where(best > 0.5, -1, 1) * rng.uniform(0.1, 0.5, size))

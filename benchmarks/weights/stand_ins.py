@@ -75,7 +75,7 @@ def _physics(model):
         data.qpos,
         data.qvel,
         data.ctrl,
-    ), env  # noqa: SLF001
+    ), env
 
 
 class Compiled(Simulator):

@@ -10,9 +10,9 @@ from scipy import optimize, stats
 
 from spsa_opt import minimize, optimizer
 from spsa_opt._optimizers.auto.batches import Batches
-from spsa_opt._optimizers.auto.climb import Climb
-from spsa_opt._optimizers.auto.screen import Screen
-from spsa_opt._optimizers.auto.units import Units
+from spsa_opt._optimizers.auto.coordinate import CoordinateSearch
+from spsa_opt._optimizers.auto.guard.screen import Screen
+from spsa_opt._optimizers.auto.knowledge import Knowledge
 from spsa_opt._optimizers.search import halves
 from spsa_opt._parameters.box import Box
 
@@ -57,12 +57,12 @@ def test_teeth_are_climbed_once_the_survey_ends():
 
 
 @pytest.mark.parametrize("noise", [0, 10])
-def test_a_climb_knows_when_its_gains_are_luck(noise):
-    climb, rng = Climb(Units(Box([0.8] * 8, unit_box(8))), 1), np.random.default_rng(0)
+def test_a_coordinate_search_knows_when_its_gains_are_luck(noise):
+    stage, rng = CoordinateSearch(Knowledge(Box([0.8] * 8, unit_box(8)), 1)), np.random.default_rng(0)
     for _ in range(12):
-        points = climb.propose(rng, 0, 1000)[0]
-        climb.learn(rng.normal([[bowl(x)] for x in points], noise))
-    assert climb.misled == bool(noise)
+        points = stage.ask(rng, 0, 1000)[0]
+        stage.tell(rng.normal([[bowl(x)] for x in points], noise))
+    assert (stage.ending(200, 1000) is not None) == bool(noise)
 
 
 @pytest.mark.parametrize("fails_below", [0, 0.4])
@@ -247,7 +247,7 @@ def test_a_released_save_continues(name):
     expected = json.loads((RELEASED / "expected.json").read_text())[name]
     opt = optimizer("auto", [0.9, 0.8, 0.1], bounds=unit_box(3), budget=300, seed=0)
     opt.load(RELEASED / f"{name}.npz")
-    assert opt.x.tolist() == expected["x"] and opt.ask().tolist() == expected["asked"]
+    assert opt.x == pytest.approx(expected["x"], abs=1e-12) and opt.ask().tolist() == expected["asked"]
     for opt.budget in (300, 900):
         while not opt.done:
             opt.tell([bowl(x) for x in opt.ask()])

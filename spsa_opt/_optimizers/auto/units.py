@@ -1,4 +1,4 @@
-"""The coordinates in which `auto` works: the start is 0, every range is 1, and fixed parameters are left out."""
+"""The coordinates in which a stage works: it begins at 0, every scale is 1, and fixed parameters are left out."""
 
 import numpy as np
 
@@ -9,24 +9,15 @@ BESIDE = 0.01
 
 
 class Units:
-    def __init__(self, box: Box) -> None:
+    def __init__(self, box: Box, origin: np.ndarray, scale: np.ndarray) -> None:
         self.box = box
         self.free = np.flatnonzero(box.scale) if box.scale.any() else np.arange(1)
         self.size = len(self.free)
-        self.origin, self.scale = box.start[self.free], np.where(box.scale > 0, box.scale, 1.0)[self.free]
-        self.low, self.high = self.of(box.low), self.of(box.high)
+        self.origin, self.scale = box.project(origin)[self.free], np.where(scale > 0, scale, 1.0)[self.free]
+        with np.errstate(over="ignore"):
+            self.low, self.high = self.of(box.low), self.of(box.high)
         self.bounded = self.high / 2 - self.low / 2 < 1
         self.step = box.integer[self.free] / self.scale  # between neighbouring integers; 0 for other parameters
-
-    @property
-    def middle(self) -> np.ndarray:
-        """Of the box. A parameter that lacks a bound stays at the start."""
-        return self.feasible(np.where(self.bounded, self.low, 0) / 2 + np.where(self.bounded, self.high, 0) / 2)
-
-    @property
-    def cornered(self) -> bool:
-        """Whether most parameters start at one end of a range."""
-        return bool((self.bounded & ((self.low == 0) | (self.high == 0))).mean() > 0.5)
 
     def of(self, points: np.ndarray) -> np.ndarray:
         return (points[..., self.free] - self.origin) / self.scale

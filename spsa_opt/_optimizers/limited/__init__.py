@@ -1,1 +1,1 @@
-"""Keeps the means of other outputs within limits, around any search. docs/problems.md explains how."""
+"""Keeps the means of other outputs within limits, around any search. docs/constraints.md explains how."""

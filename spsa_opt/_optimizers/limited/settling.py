@@ -4,32 +4,34 @@ Near the optimum, an error across a limit costs in the first order and an error 
 share seeds and straddle x say little of the level at x, so these calls are all at x, each with its own seed.
 """
 
+import math
+
 import numpy as np
 
-from ..._parameters.box import Box
-from ..._parameters.limits import Limits
-from ..._state import Stateful
-from .multipliers import Multipliers
+from ..stages.stage import Ending, Outcome, Stage
+from .record import LimitRecord
 from .slopes import TINY
 
 MOVES, CHECKS = 12, 3  # rounds
 CLEAR = 3  # standard errors
 MARGIN = 0.5  # of the standard error of all the moves: how far inside a limit to aim
 MARGIN_COST = 0.001  # the share of the cost that this may add
-LONGEST = 0.1  # of a range
+LONGEST = 0.1  # of a scale
+MOST_NUMBERS = 2**22  # in one ask
+BLOCKS = 8  # steps of one simulation are alike, so a round of them counts as this many samples
 
 
-class Settling(Stateful):
-    saved = ("x", "points", "means", "counts", "variance", "calm", "gain", "samples", "filled", "chosen", "cost")
+class Settling(Stage[LimitRecord]):
+    saved = (
+        *("answer", "points", "means", "counts", "variance", "calm", "gain", "samples", "filled", "chosen"),
+        *("cost", "level"),
+    )
 
-    def __init__(self, box: Box, limits: Limits, multipliers: Multipliers) -> None:
-        self.box, self.limits, self.multipliers = box, limits, multipliers
-        self.unit = np.where(box.scale > 0, box.scale, 1.0)
-        self.begin(None, 0.0)
-
-    def begin(self, x: np.ndarray | None, cost: float) -> None:
+    def __init__(self, record: LimitRecord) -> None:
+        super().__init__(record)
+        self.box, self.limits, self.multipliers, self.unit = record.box, record.limits, record.multipliers, record.unit
         outputs = len(self.limits.names)
-        self.x, self.cost = x, cost
+        self.answer, self.cost = record.best, 0.0 if math.isnan(record.level) else record.level
         self.points, self.means, self.counts = np.zeros((0, self.box.size)), np.zeros((0, outputs)), np.zeros(0)
         self.variance = np.zeros(outputs)  # of one sample
         self.calm = 0  # rounds since the error was last clearly more than noise
@@ -38,22 +40,52 @@ class Settling(Stateful):
         self.filled = 0.0  # how much of a round they are
         self.chosen = False
 
-    def add(self, outputs: np.ndarray, share: float) -> None:
-        """Samples at x, which are this share of a round."""
+    @property
+    def x(self) -> np.ndarray:
+        return self.answer
+
+    @property
+    def _round(self) -> int:
+        return max(4, math.ceil(self.record.planned / (MOVES + CHECKS)))
+
+    def ending(self, spent: int, budget: int) -> Ending | None:
+        end = self.record.began + self.record.planned
+        if budget > 1.1 * end and (spent >= end or not self.record.hurried):
+            return Ending(Outcome.CONVERGED, "the run goes on")
+        return None
+
+    def hand_back(self) -> None:
+        super().hand_back()
+        self.record.hurried = False
+
+    def ask(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
+        record = self.record
+        if not self.chosen and spent - record.began >= record.planned * MOVES / (MOVES + CHECKS):
+            self._choose()
+        # Simulations that live on can take no change in the number of points.
+        copies = record.rows if record.search.long_lived else 1
+        samples = min(self._round, MOST_NUMBERS // self.box.size, budget - spent) // copies
+        return np.tile(self.answer, (copies, 1)), record.batch or max(1, samples)
+
+    def tell(self, costs: np.ndarray) -> None:
+        known = ~np.isnan(costs[..., 0])
+        outputs = costs.swapaxes(0, 1)[known.T][:, 1:]
+        if self.record.search.long_lived and len(outputs):
+            blocks = np.array_split(outputs, min(BLOCKS, math.ceil(len(outputs) / len(costs))))
+            outputs = np.array([block.mean(axis=0) for block in blocks])
         self.samples = np.concatenate([self.samples, outputs])
-        self.filled += share
+        self.filled += known.size / self._round
         if self.filled > 0.7 and not self.chosen:
             self._move(self.samples)
             self.samples, self.filled = self.samples[:0], 0.0
 
     def _move(self, outputs: np.ndarray) -> None:
         """A Robbins-Monro step."""
-        assert self.x is not None
         if not len(outputs):  # x fails, so go back
-            self.x = self.points[-1] if len(self.points) else self.x
+            self.answer = self.points[-1] if len(self.points) else self.answer
             self.gain /= 2
             return
-        self.points, self.means = np.vstack([self.points, self.x]), np.vstack([self.means, outputs.mean(axis=0)])
+        self.points, self.means = np.vstack([self.points, self.answer]), np.vstack([self.means, outputs.mean(axis=0)])
         self.counts = np.append(self.counts, len(outputs))
         if len(outputs) > 1:
             self._learn_variance(outputs.var(axis=0, ddof=1))
@@ -67,8 +99,8 @@ class Settling(Stateful):
         step = self._step(error, moving) * self.gain * (1 if clear else 2 / (self.calm + 1))
         step *= min(1.0, LONGEST / (float(np.abs(step).max()) + TINY))
         for _ in range(12 if clear and self.box.has_integers else 1):  # until rounding lets it show
-            self.x = self.box.feasible(self.box.decode(self.box.encode(self.points[-1]) + step * self.unit))
-            if (self.x != self.points[-1]).any():
+            self.answer = self.box.feasible(self.box.decode(self.box.encode(self.points[-1]) + step * self.unit))
+            if (self.answer != self.points[-1]).any():
                 break
             step *= 1.5
 
@@ -119,7 +151,7 @@ class Settling(Stateful):
             free = free & ~np.where(step > 0, self.points[-1] >= box.high, self.points[-1] <= box.low)
         return step
 
-    def choose(self) -> None:
+    def _choose(self) -> None:
         """Where noise is small beside the steps, the last step is a gamble: take the best point that was measured."""
         self.chosen, self.samples = True, self.samples[:0]
         if not len(self.points) or (self.calm > 1 and not self.box.integer.all()):
@@ -129,4 +161,4 @@ class Settling(Stateful):
         means = weights @ self.means / weights.sum(axis=1, keepdims=True)
         violations = (np.abs(self.limits.excess(means)) / (model.steepness[1:] + 1e-100)).sum(axis=1)
         costs = self.box.encode(self.points) / self.unit @ model.slopes[:, 0]
-        self.x = self.points[np.lexsort((costs, violations))[0]]
+        self.answer = self.points[np.lexsort((costs, violations))[0]]

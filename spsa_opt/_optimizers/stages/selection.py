@@ -9,7 +9,7 @@ from ..search import halves
 from .stage import Ending, Outcome, Record, Stage
 
 CLEAR = 0.01  # the chance of so great a lead by luck, below which the selection ends early
-ROUNDS = 4
+LEAST_TO_OVERTURN = 16  # seeds; fewer may well miss the rare costs that the best point avoids
 MOST_NUMBERS = 2**21  # in one ask
 
 
@@ -62,8 +62,10 @@ class Selection(Stage[Record]):
         seeds = self.gaps.shape[1]
         if seeds < 2:
             return False
+        if self._winner and seeds < LEAST_TO_OVERTURN and np.ptp(self.gaps, axis=1).any():
+            return False
         leads = np.delete(self.gaps - self.gaps[self._winner], self._winner, axis=0)
-        return bool((leads.mean(axis=1) > special.stdtrit(seeds - 1, 1 - CLEAR) * _errors(leads)).all())
+        return bool((leads.mean(axis=1) >= special.stdtrit(seeds - 1, 1 - CLEAR) * _errors(leads)).all())
 
     def ending(self, spent: int, budget: int) -> Ending | None:
         if len(self.points) == 1:
@@ -78,7 +80,7 @@ class Selection(Stage[Record]):
         self.paired, points, allowed = self.record.relative, self.points, self._allowed(budget)
         if self.paired:  # each rival has a partner of its own
             points = np.vstack([points[1:], points[[0] * (len(points) - 1)]])
-        samples = min(max(2, allowed // ROUNDS), allowed - self.seeds, (budget - spent) // len(points))
+        samples = min(max(3, self.seeds // 2), allowed - self.seeds, (budget - spent) // len(points))
         return points, max(1, min(samples, MOST_NUMBERS // points.size))
 
     def tell(self, costs: np.ndarray) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._state import Stateful
+from ...._state import Stateful
 
 TAIL, WILD, ABSURD = 4.0, 5.0, 25.0  # standard deviations, as the median deviation gives them
 HEAVY = 0.7  # Hill's estimate of 1/α; a tail has no variance from 0.5 on, and no mean from 1

@@ -1,34 +1,16 @@
-"""Where `auto` probes: orthogonal directions, stretched by a learnt shape and kept inside the box."""
+"""Where SPSA probes: its directions, stretched by a learnt shape and kept inside the box."""
 
 import math
 
 import numpy as np
 
-from ..._state import Stateful
+from ...._state import Stateful
+from ..knowledge import require_finite
 
 MAX_SHAPED = 256  # dimensions; beyond, the shape's N² cost is not paid
 WIDEST = 0.5  # of a parameter's range
+APPROACH, BESIDE = 0.7, 0.02  # a cost often has a pole at a bound: of the way to one, and of a width
 PRESSED, RELEASED, LEAST_REACH = 0.2, 0.15, 0.001
-
-
-class Directions(Stateful):
-    """Each sweep is the rows of a cosine matrix with its columns shuffled and flipped: orthogonal, with entries
-    of mean square 1, and with no need to hold the matrix."""
-
-    saved = ("row", "angles", "signs")
-
-    def __init__(self, size: int) -> None:
-        self.size, self.row = size, 0
-        self.angles, self.signs = np.zeros((2, size))
-
-    def take(self, rng: np.random.Generator, most: int) -> np.ndarray:
-        if self.row == 0:
-            self.angles = np.multiply(rng.permutation(self.size) + 0.5, math.pi / self.size)
-            self.signs = np.copysign(math.sqrt(2), rng.random(self.size) - 0.5)
-        end = min(self.size, self.row + most)
-        rows = np.arange(self.row + 0.5, end)[:, None]
-        self.row = end % self.size
-        return np.cos(rows * self.angles) * self.signs
 
 
 class Frame(Stateful):
@@ -52,13 +34,22 @@ class Frame(Stateful):
     def place(self, z: np.ndarray, width: float, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A centre near z, and offsets that stay in the box on both sides of it, so that pairs are symmetric."""
         room = np.minimum(z - self.low, self.high - z)
-        wanted = np.minimum(np.maximum(width * self.spread * self.reach, self.least), self.half)
+        margin = (1 - APPROACH) * np.minimum(room, 1) * (self.least == 0)
+        room = room - margin
+        wanted = np.minimum(np.maximum(width * self.spread * self.reach, self.least), self.half - margin / 2)
         self.overhang = wanted > room
         limit = np.maximum(room, wanted)
         offsets = width * (directions if self.shape is None else directions @ self.shape.T)
         offsets = np.copysign(np.minimum(np.maximum(np.abs(offsets), self.least), limit), offsets)
         inward = np.where(z - self.low > self.high - z, -1.0, 1.0)
         return z + inward * np.maximum(wanted - room, 0), offsets
+
+    def approach(self, z: np.ndarray, step: np.ndarray, width: float) -> np.ndarray:
+        """z + step, but only part of the way to a bound that is not beside z."""
+        below, above = z - self.low, self.high - z
+        beside = BESIDE * width + 2 * self.least
+        lowest = np.where(below > beside, z - APPROACH * below, self.low)
+        return np.minimum(np.maximum(z + step, lowest), np.where(above > beside, z + APPROACH * above, self.high))
 
     def press(self, z: np.ndarray, descent: np.ndarray, share: float) -> np.ndarray:
         """The descent, less what a bound blocks. A parameter that presses on its bound gets shorter probes, which
@@ -73,8 +64,7 @@ class Frame(Stateful):
     def extent(self, z: np.ndarray) -> float:
         """1, and more as parameters without bounds travel, so that a far optimum is reached in few steps."""
         extent = 1 + math.sqrt(z @ (z * self.open) / len(z))
-        if extent > 1e50:
-            raise ValueError("x is running off to infinity, so the cost seems to have no least value; give bounds")
+        require_finite(extent)
         return extent
 
     def reshape(self, z: np.ndarray, width: float, directions: np.ndarray, stiffness: np.ndarray) -> float:

@@ -1,25 +1,24 @@
 """A Gaussian process over the probes so far, whose covariance is a weighted sum of fixed parts."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._state import Stateful
+from ...._state import Stateful
+from ..units import Units
 from . import kernels
 from .kernels import OF_A_SEED, ROUGH_PARTS, SHAPES, Sites
 from .probes import Probes
-from .units import Units
 
 # The weights, in order: the shapes; what a seed adds to every point that shares it (an offset, a slope, a bowl and
 # a rough part); and each probe's own error (constant noise, noise that grows with the height, and misfit that does).
 FIRST_WEIGHTS = np.array([*SHAPES.values(), 0.1, 0.003, 0.003, 0.003, 0.01, 0.001, 0.001])
 OFFSET, NOISE, GROWING, MISFIT = len(SHAPES), -3, -2, -1
-WALLS, STEPS = OFFSET - 2, OFFSET - 1
+STEPS = OFFSET - 1
 WALL_WIDTH = 0.02  # of a range
-SWAY, SMOOTHLY = 0.2, 8.0  # times the mean landscape's variance, and times the noise
+SEED_SHARE, SMOOTHLY = 0.2, 8.0  # times the mean landscape's variance, and times the noise
 MOST_OF_SEEDS = 10.0  # times the variance that repeated samples have shown
 OVERWHELMED = 2.0
 CONSTANT = 10.0  # the variance of the mean cost
@@ -50,22 +49,17 @@ class Surface(Stateful):
 
     saved = (
         *("centre", "rounding", "scaling", "radius", "z", "base", "unit", "weights", "root", "alpha", "least"),
-        *("stepped", "swayed", "heard"),
+        *("stepped", "seeds_differ", "heard"),
     )
 
     def __init__(self, units: Units) -> None:
         self.low, self.high = units.low, units.high
         self.centre, self.rounding, self.scaling, self.z, self.root, self.alpha = np.zeros((6, 0))
         self.base = self.unit = self.least = self.radius = 0.0
-        self.swayed = False  # whether repeated samples have borne out `seeds_matter`
+        self.seeds_differ = False  # whether repeated samples have borne out `seeds_matter`
         self.stepped = False  # whether the data have shown steps
         self.heard = 0.0  # the greatest variance of a sample that they have shown of late
         self.weights = FIRST_WEIGHTS
-
-    def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
-        super().import_state(prefix, stored)
-        if len(self.weights) < len(FIRST_WEIGHTS):  # saved with no part for walls
-            self.weights = np.insert(self.weights, WALLS, 0)
 
     def fit(self, probes: Probes, centre: np.ndarray, shape: np.ndarray) -> None:
         """MacKay's fixed-point updates of the weights."""
@@ -116,14 +110,14 @@ class Surface(Stateful):
     def seeds_matter(self) -> bool:
         """Whether the fit gives each seed a smooth landscape of its own, nearly as marked as the mean one."""
         seeds = self.weights[OFFSET + 1 : NOISE].sum()
-        return bool(seeds > SWAY * self.weights[1:OFFSET].sum() and seeds > SMOOTHLY * self.weights[NOISE])
+        return bool(seeds > SEED_SHARE * self.weights[1:OFFSET].sum() and seeds > SMOOTHLY * self.weights[NOISE])
 
     def hear(self, noise: float) -> None:
         """Take the variance of a sample, as repeated samples show it."""
         if not math.isnan(noise):
             self.heard = max(0.7 * self.heard, float(f"{noise:.2g}"), 1e-12)  # rounded, as the probes are
         share = noise / self.unit**2  # misfit can pass for the seeds' doing, but only seeds make samples differ
-        self.swayed = self.seeds_matter and bool(share > max(SWAY / 2, SMOOTHLY * self.weights[NOISE]))
+        self.seeds_differ = self.seeds_matter and bool(share > max(SEED_SHARE / 2, SMOOTHLY * self.weights[NOISE]))
 
     def _look_for_steps(self) -> None:
         """If the fit needs far more noise than repeated samples have shown, the cost is jagged. Steps need this

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._state import Stateful
+from ...._state import Stateful
 
 REMEMBERED = 300
 

@@ -1,10 +1,10 @@
-"""How many points a round of the survey has, and how many samples of each."""
+"""How many points a round has, and how many samples of each."""
 
 import math
 
 import numpy as np
 
-from ..._state import Stateful
+from ...._state import Stateful
 from .probes import MOST_PROBES
 
 ROUNDS, LEAST_POINTS, MOST_GROWTH = 24, 4, 1.25
@@ -18,7 +18,7 @@ class Schedule(Stateful):
 
     def __init__(self, size: int, batch: int) -> None:
         self.size, self.batch = size, batch
-        self.descent_needs = max(100, 20 * size, 8 * batch)  # calls, to be worth starting
+        self.successor_needs = max(100, 20 * size, 8 * batch)  # calls, for another stage to be worth starting
         self.rounds = 0
         self.exact = False  # whether the samples of a point agree, so that one is enough
         self.samples = 2.0  # the most that a point is worth
@@ -33,7 +33,7 @@ class Schedule(Stateful):
         elif calls > most and rounds > 1:  # rounds grow at a steady rate, so that the last ends the budget
             growth = min((calls / most) ** (2 / ROUNDS), MOST_GROWTH)
             calls = left * (growth - 1) / (growth**rounds - 1)
-        if left > max(self.descent_needs, 1.5 * spent):  # a descent can still use what is saved
+        if left > max(self.successor_needs, 1.5 * spent):  # SPSA can still use what is saved
             calls = min(calls, (most + 1) * self.samples)
         calls = self.batch * max(math.ceil(least / self.batch), round(calls / self.batch))
         if left - calls < least:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._state import Stateful
+from ...._state import Stateful
 
 MOST_PROBES = 200  # the fit's time is cubic in their number
 KNEE = 7.0  # times the first round's median rise
@@ -53,14 +53,3 @@ class Probes(Stateful):
         knee = 1 if self.levelled else 1 + min(max(-float(y.min()), 0), 30)
         over = np.maximum(y - y.min() - knee, 0)
         return y - over + knee * np.log1p(over / knee)
-
-
-def row_means(costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's mean and count of samples, allowing for the seeds on which it failed."""
-    good = ~np.isnan(costs)
-    count, values = good.sum(axis=1), np.where(good, costs, 0)
-    means = values.sum(axis=1) / np.maximum(count, 1)
-    for _ in range(0 if good.all() else 4):
-        seeds = ((values - means[:, None]) * good).sum(axis=0) / np.maximum(good.sum(axis=0), 1)
-        means = ((values - seeds) * good).sum(axis=1) / np.maximum(count, 1)
-    return means, count

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ..units import Units
 from .hazards import Hazards
 from .probes import Probes
 from .surface import Forecast, Surface
-from .units import Units
 
 CANDIDATES, SCALES = 100, 200.0  # the longest candidate step over the shortest
 BRED = 25  # further candidates, made from the lowest probes

@@ -1,14 +1,15 @@
-"""What `auto` infers as it goes: the noise, the curvature, and whether the search has settled."""
+"""What SPSA infers as it goes: the noise, the curvature, and whether the search has settled."""
 
 import math
 
 import numpy as np
 
-from ..._state import Stateful
+from ...._state import Stateful
 
 TINY = 1e-300
 OUTLIER = 2.0  # times the usual size
-AGEING, RENEWAL, TURNING, AGREEMENT = 0.13, 1.15, 1.45, 0.7
+AGEING, RENEWAL, TURNING, AGREEMENT = 0.04, 1.15, 1.45, 0.7
+OUTER_RATE = 0.15
 MEMORY = 0.15  # running estimates remember this share of the age
 
 
@@ -48,13 +49,14 @@ class Clock(Stateful):
 
 
 class Landscape(Stateful):
-    saved = ("noise", "curvature", "slope", "gauged")
+    saved = ("noise", "curvature", "slope", "gauged", "outer_noise")
 
     def __init__(self) -> None:
         self.noise = 0.0  # whatever a parabola cannot explain, so kinks and steps count too
         self.curvature = 0.0  # the second difference along a probe, per squared width
         self.slope = 0.0  # the usual size of a first difference, per width
         self.gauged = 0
+        self.outer_noise = 0.0  # a running mean of the log of the noise at the probes, over that near the centre
 
     def bend(self, width: float) -> float:
         return max(self.curvature, 0.0) * width**2
@@ -66,6 +68,11 @@ class Landscape(Stateful):
         self.noise += rate * (residual + 1e-6 * difference - self.noise)
         most = 2 * _outlier(clock) * (abs(known) + 2 * self.noise) + difference if self.gauged > 1 else math.inf
         self.curvature += rate * min(max(bend - known, -most), most) / width**2
+
+    def compare(self, gap: float, residual: float) -> None:
+        """`gap` is between two calls at one probe."""
+        if gap > 0 < residual:
+            self.outer_noise += OUTER_RATE * (min(max(math.log(gap / residual), -3), 3) - self.outer_noise)
 
     def without_outliers(self, differences: np.ndarray, width: float, clock: Clock) -> np.ndarray:
         if self.slope:

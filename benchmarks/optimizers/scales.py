@@ -1,0 +1,50 @@
+"""`auto` where the bounds and the start say little of the scale: python benchmarks/optimizers/scales.py
+
+Problems of the fitting set are posed again in other ways. Each cell is the regret over that in the problem's own box,
+as a geometric mean. --first picks other problems than those that the scale stage was fitted on.
+"""
+
+import drawn
+import fit
+import numpy as np
+from joblib import Parallel, delayed
+
+import spsa_opt
+
+SIZES = (2, 3, 5, 8, 20)
+# Each gives the unit and the offset of every parameter, and the bounds' distance in units.
+POSINGS = {
+    "its own box": lambda rng, n: (1, 0, 0),
+    "no bounds": lambda rng, n: (1, 0, np.inf),
+    "bounds a million times too wide": lambda rng, n: (1, 0, 1e6),
+    "no bounds, units of 0.001": lambda rng, n: (1e-3, 0, np.inf),
+    "no bounds, units of 1,000, from 0": lambda rng, n: (1e3, None, np.inf),
+    "no bounds, offset by 10,000": lambda rng, n: (1, 1e4, np.inf),
+    "no bounds, each with a unit from 0.01 to 100": lambda rng, n: (10 ** rng.uniform(-2, 2, n), 0, np.inf),
+}
+
+
+def log_regret(posing, number, calls):
+    problem, rng = drawn.draw(number, SIZES, may_press=False), np.random.default_rng([number, 3])
+    size = len(problem.start)
+    unit, offset, reach = POSINGS[posing](rng, size)
+    offset = -unit * problem.start if offset is None else offset
+    bounds = np.column_stack([offset - unit * reach + np.zeros(size), offset + unit * (1 + reach) + np.zeros(size)])
+    opt = spsa_opt.optimizer("auto", offset + unit * problem.start, bounds=bounds, budget=calls * size, seed=number)
+    with np.errstate(all="ignore"):
+        while not opt.done:
+            opt.tell(problem.sample((opt.ask() - offset) / unit, np.array(opt.seeds), rng))
+        return np.log(np.clip(problem.regret((opt.x - offset) / unit) / problem.start_regret, fit.FLOOR, 10))
+
+
+if __name__ == "__main__":
+    parser = fit.arguments(__doc__)
+    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--calls", type=int, default=100, help="for each parameter")
+    given = parser.parse_args()
+    numbers, base = range(given.first, given.first + given.problems), None
+    print("| posed with | regret over that in its own box | runs that gain under half |\n| --- | --- | --- |")
+    for posing in POSINGS:
+        logs = np.array(Parallel(given.workers)(delayed(log_regret)(posing, n, given.calls) for n in numbers))[:, None]
+        base = logs if base is None else base
+        print(f"| {posing} | {fit.shown(logs, base)} | {(logs > np.log(0.5)).sum()} of {len(logs)} |", flush=True)

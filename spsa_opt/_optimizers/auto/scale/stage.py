@@ -1,0 +1,197 @@
+"""Measures the length on which the cost changes. The bounds and the start only give a first guess at it."""
+
+import math
+
+import numpy as np
+
+from ...stages.stage import Ending, Outcome
+from ..directions import Directions
+from ..knowledge import FEW, FIRST_WIDTH, Knowledge
+from ..local import LocalStage, row_means
+from ..units import Units
+from .axes import LEAST_ROOM, Axes
+from .ladder import AMPLE, RATIO, Ladder, Unmeasured
+
+LEAST_CALLS, MOST_SHARE = 30, 0.4  # of the budget
+APPROACH = 0.7  # of the way to a bound, where a cost often has a pole
+VAST = 64.0  # a range over the start's size, beyond which the start is the second guess
+WIDEST_AXIS = 1000.0  # times the first guess
+AXIS_CALLS = 20  # for each parameter, in the budget, if axes are to be measured alone
+WELL = 50.0  # times the change on the second rung
+MOST_STRAIGHT = 3  # rungs by which a mere slope lengthens the scale; a search can travel the rest
+CALLS_TO_DOUBT = 16  # for each of many parameters; with fewer, plausible ranges are taken on trust
+LEAST_INTEGERS = 4.0  # in a scale
+
+
+class Scale(LocalStage):
+    """All parameters move together along a few rays, which gives one factor for all. Then those that seem to have
+    no effect move alone."""
+
+    saved = ("guess", "rays", "ladder", "axes", "factor", "rung", "samples", "calls", "asked", "first", "level")
+
+    def __init__(self, record: Knowledge) -> None:
+        super().__init__(record)
+        box, free = record.box, self.units.free
+        self.ranges = (box.high / 2 - box.low / 2)[free] / self.units.scale * 2  # like all lengths here, in `units`
+        self.guess = np.ones(self.size)
+        if np.array_equal(record.scale, box.scale):
+            self.guess[self.ranges > 1.5] = self._by_size(self.ranges > 1.5)
+        self.rays, self.first = np.zeros((0, self.size)), np.zeros((0, self.size + 2))
+        self.ladder, self.axes = Ladder(0), Axes(self.size)
+        self.factor, self.rung, self.samples, self.calls = 0.0, 0, 1, 0
+
+    def _by_size(self, chosen: np.ndarray) -> np.ndarray:
+        """Scales from the start's entries. Where many look like draws from one law, which scatters their logs by
+        about 1, they are drawn together (James and Stein)."""
+        logs = np.log(4 * np.maximum(1.0, np.abs(self.units.origin[chosen])))
+        if len(logs) >= 6:
+            logs = logs.mean() + max(0.0, 1 - 1.5 / max(logs.var(), 1e-9)) * (logs - logs.mean())
+        return np.exp(logs) / self.units.scale[chosen]
+
+    @property
+    def slack(self) -> float | None:
+        """Only the first probes go on to the surrogate, and need screening."""
+        return None if self.calls else 0.0
+
+    def ending(self, spent: int, budget: int) -> Ending | None:
+        if not self.calls:
+            if np.count_nonzero(~np.isnan(self.record.costs)) > self.size + 1:
+                return Ending(Outcome.CONVERGED, "earlier results show the scale")
+            plausible = (
+                self.ranges < np.minimum(1.5, VAST * self._by_size(self.ranges > -1))
+            ).all() and self.size > FEW
+            few = budget - spent < max(LEAST_CALLS, 4 * self.record.batch, plausible * CALLS_TO_DOUBT * self.size)
+            return Ending(Outcome.CONVERGED, "too few calls to measure it") if few else None
+        affordable = self.calls + 2 * len(self.rays) < MOST_SHARE * (budget - spent + self.calls)
+        if not self.factor:
+            try:
+                self._read_ladder(budget)
+            except Unmeasured as wanted:
+                self.rung, self.samples = wanted.rung, wanted.samples
+                if affordable:
+                    return None
+                self.factor = RATIO**-self.ladder.so_far
+        if affordable and self.axes.searching.any():
+            return None
+        low, high = np.sort(self._found)[[0, -1]]
+        return Ending(Outcome.CONVERGED, f"the scales are {low:.3g} to {high:.3g} times the last guess")
+
+    def _read_ladder(self, budget: int) -> None:
+        ladder, by_size = self.ladder, self._by_size(np.ones(self.size, np.bool_))
+        if (vast := self.guess > VAST * by_size).any() and ladder.fault(0) and self.at_first_guess:
+            self.guess, self.ladder = np.where(vast, by_size, self.guess), Ladder(len(self.rays))
+            ladder = self.ladder
+        room = float((self.ranges / self.guess).max())
+        # A range is the user's own choice, and with few parameters the surrogate can make up for a wide one.
+        rung = ladder.descend(trusted=room < 1.5 and self.size <= FEW)
+        if not rung and room > RATIO:
+            rung = ladder.ascend(int(math.log(min(room, 1e9), RATIO)), 0 if self.record.moving else MOST_STRAIGHT)
+        factor = RATIO**-rung
+        if not rung and room > RATIO and ladder.at(0, 2).significant:
+            ladder.saturates = not ladder.grows_beyond(0)
+        most = np.minimum(self.ranges, WIDEST_AXIS * np.maximum(self.guess, 1)) / (factor * self.guess)
+        if self.size > 1 and budget >= AXIS_CALLS * self.size and most.max() > LEAST_ROOM and not self.record.relative:
+            here = ladder.at(round(rung), 2)
+            # Lost in noise, an axis that levels off could pass for one that has yet to show its effect.
+            if here.size > AMPLE * max(here.noise, ladder.at(round(rung) + 1, 2).noise) or (ladder.grows_beyond(round(rung)) and not (ladder.saturates or ladder.noise_grows(round(rung)))):
+                self.axes.begin(most, here.size, here.noise)
+        self.factor = factor
+
+    @property
+    def at_first_guess(self) -> bool:
+        return max(self.ladder.tried) == 1
+
+    @property
+    def _found(self) -> np.ndarray:
+        least = np.minimum(LEAST_INTEGERS * self.units.step, 1)
+        return np.minimum(np.maximum(self.guess * (self.factor or 1.0) * self.axes.factors, least), self.ranges)
+
+    def _offsets(self, rays: np.ndarray, rung: int) -> np.ndarray:
+        """A bound shortens a ray on every lower rung alike, so that the rungs stay in proportion."""
+        units, wide = self.units, FIRST_WIDTH * self.guess * rays * RATIO ** -min(rung, 0)
+        wide = units.approach(0 * units.step, np.copysign(np.maximum(np.abs(wide), 0.501 * units.step), wide), APPROACH)
+        return units.feasible(wide * RATIO ** -max(rung, 0))
+
+    def ask(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
+        if not self.calls:
+            probes = self._first_probes(rng, budget - spent)
+        elif not self.factor:
+            probes = self._offsets(self.rays, self.rung)
+        else:
+            lengths = FIRST_WIDTH * math.sqrt(min(self.size, 9)) * self.guess * self.factor * self.axes.trial
+            axes = np.flatnonzero(self.axes.searching)
+            steps = (axes[:, None] == np.arange(self.size)) * np.maximum(lengths, self.units.step)
+            probes, self.samples = self.units.approach(0 * lengths, np.vstack([steps, -steps]), APPROACH), 1
+        self.asked = np.vstack([probes, np.zeros(self.size)])
+        return self.units.points(self.asked), self.samples
+
+    def _first_probes(self, rng: np.random.Generator, left: int) -> np.ndarray:
+        """The two top rungs. If a surrogate may follow, there are rays enough on the first for it to begin with."""
+        count = int(np.clip(max(math.sqrt(left) / (5 if self.size <= FEW else 4), (self.record.batch - 1) // 4), 2, 8))
+        wide = max(count, self.size if self.record.worth_modelling(left) and left >= 4 * self.size + 8 else 0)
+        directions, rays = Directions(self.size), np.zeros((0, self.size))
+        while len(rays) < wide:  # a sweep after the first has a length of its own, or it might repeat that one
+            length = rng.uniform(0.6, 1.4) if len(rays) else 1.0
+            rays = np.vstack([rays, length * directions.take(rng, wide - len(rays))])
+        self.rays, self.ladder = np.vstack([rays[:count], -rays[:count]]), Ladder(2 * count)
+        return np.vstack(
+            [self._offsets(side * each, r) for side in (1, -1) for r, each in enumerate((rays, rays[:count]))]
+        )
+
+    def tell(self, costs: np.ndarray) -> None:
+        relative, first, self.calls = self.record.relative, not self.calls, self.calls + costs.size
+        probes, centre = costs[:-1], np.zeros(costs.shape[1]) if relative else costs[-1]
+        means, counts = row_means(costs)
+        self.level = self.level if np.isnan(means[-1]) else float(means[-1])
+        if first:
+            count, sides = len(self.rays) // 2, probes.reshape(2, -1, costs.shape[1])
+            self.ladder.add(0, np.vstack(sides[:, :count]), centre)
+            self.ladder.add(1, np.vstack(sides[:, -count:]), centre)
+            self.first = np.column_stack([self.asked, means, counts])
+        elif not self.factor:
+            self.ladder.add(self.rung, probes, centre)
+        else:
+            self.axes.tell(row_means(probes - centre)[0])
+
+    def hand_back(self) -> None:
+        record, units = self.record, self.units
+        found, record.level = self._found, self.level
+        if not self.calls:
+            found = self._from_results(found)
+        elif np.allclose(found, self.guess) and np.abs(self.first[:, :-2] / found).max() < 1:
+            self._pass_on_first_probes()
+        record.scale = record.box.scale.copy()
+        record.scale[units.free] = units.scale * found * (record.scale[units.free] > 0)
+        record.saturates |= self.ladder.saturates
+        self._enter_well()
+        self._enter_middle(Units(record.box, record.best, record.scale))
+
+    def _pass_on_first_probes(self) -> None:
+        z, costs, counts = self.first[:, :-2], self.first[:, -2], self.first[:, -1]
+        rows = np.arange(len(z))
+        groups = rows % (len(z) // 2) if self.record.relative else 0 * rows
+        self.record.add_results(self.units.points(z), costs, counts, groups)
+
+    def _from_results(self, guess: np.ndarray) -> np.ndarray:
+        """Where the better earlier results are spread very unlike the guess, their spread is the scale."""
+        record = self.record
+        order = np.argsort(record.costs, kind="stable")[: np.count_nonzero(~np.isnan(record.costs))]
+        if len(order) <= self.size + 1:
+            return guess
+        spans = 4 * np.ptp(self.units.of(record.points[order[: max(self.size + 2, len(order) // 2)]]), axis=0)
+        unlike = (spans > 0) & ((spans < guess / VAST) | (spans > RATIO * guess))
+        return np.minimum(np.where(unlike, spans, guess), self.ranges)
+
+    def _enter_well(self) -> None:
+        """A probe that was far lower than the slope at the start can explain."""
+        gains = np.nan_to_num(self.level - self.first[:, -2])
+        if len(gains) and gains.max() > WELL * self.ladder.at(1, 0).size > 0:
+            self.record.rivals = np.vstack([self.record.rivals, self.units.point(self.first[gains.argmax(), :-2])])
+
+    def _enter_middle(self, units: Units) -> None:
+        """From a corner, the middle of the box is many strides away."""
+        if (units.bounded & ((units.low == 0) | (units.high == 0))).mean() > 0.5 and not self.record.moving:
+            middle = np.where(units.bounded, units.low, 0) / 2 + np.where(units.bounded, units.high, 0) / 2
+            self.record.rivals = np.vstack(
+                [self.record.rivals, units.points(units.feasible(np.outer([1, 0.5], middle)))]
+            )

@@ -1,0 +1,1 @@
+"""The SPSA stage, which sets its own gains."""

@@ -1,0 +1,1 @@
+"""The surrogate stage: a Gaussian process, and where to probe it."""
