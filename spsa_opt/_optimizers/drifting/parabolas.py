@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._state import Stateful
 
-WINDOW = 64  # blocks from which the noise is estimated
+WINDOW, FEW = 64, 5  # blocks from which the noise is estimated
 WILD = 9.0  # variances: a larger residual is more than the usual noise
 AGEING = 0.005  # of a curvature: by how much it is expected to change between visits
 LOCAL = 0.3  # of a range: the distance over which a curvature may change altogether
@@ -51,6 +51,11 @@ class Noise(Stateful):
         self.count += 1
 
     @property
+    def caution(self) -> float:
+        """A factor on the variance, since the first few estimates may be far too small."""
+        return 1 + (FEW / max(1, self.count - 1)) ** 2
+
+    @property
     def variance(self) -> float:
         squares = np.sort(self.squares[: max(1, self.count - 1)])
         return float(np.minimum(squares, 4 * squares[(len(squares) - 1) * 9 // 10]).sum()) / len(squares)
@@ -86,6 +91,7 @@ class Parabolas(Stateful):
                 self.noise.add((seen - self.curvature.item(axis)) ** 2 * information)
             misfit = max(misfit, self._learn_curvature(axis, seen, information, noise))
             curvature, error = self.curvature.item(axis), math.sqrt(noise / self.information.item(axis))
+        noise, error = noise * self.noise.caution, error * math.sqrt(self.noise.caution)
         noise += max(0.0, misfit - WILD * noise)  # a block with a wild cost counts for little
         squares = u * u + v * v
         skew = (u**3 + v**3) / squares
@@ -95,7 +101,8 @@ class Parabolas(Stateful):
         steepness = (abs(slope) - 2 * slope_error) / (2 * FARTHEST)
         if (safe := max(max(curvature, 0) + error / 2, FLATTEST * self.lately.item(axis), steepness)) < TINY:
             return None
-        if noise and steepness > 0 and (u * v < 0 or slope * u < 0):  # x will move, to where the curvature may differ
+        # If x will surely move, which a bound may prevent, the curvature there may differ.
+        if noise and abs(slope) > 4 * slope_error and (u * v < 0 or slope * u < 0):
             change = curvature * FARTHEST * steepness / safe / LOCAL
             self.information[axis] /= 1 + self.information[axis] * change**2 / noise
         return Reading(-slope / (2 * safe), (slope_error / (2 * safe)) ** 2, error > VAGUE * safe)

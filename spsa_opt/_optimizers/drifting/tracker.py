@@ -142,5 +142,6 @@ class Tracker(Search):
         # Wide probes are of no use against blur, nor while the optimum is surely beyond a bound.
         useful = found.variance / (found.variance + blur + 1e-300) * variance / (variance + beyond**2 + 1e-300)
         wanted, width = math.sqrt(BOLDNESS * len(self.axes) * variance * useful), self.widths.item(axis)
-        least = (WIDEN if found.vague and beyond**2 < variance else 0.5) * width
+        # Probes narrower than the optimum's own movement would measure that, and not the curvature.
+        least = max((WIDEN if found.vague else 0.5) * width, min(2 * abs(speed), WIDEN * width))
         self.widths[axis] = min(max(math.sqrt(wanted * width), least, NARROWEST), WIDEST)
