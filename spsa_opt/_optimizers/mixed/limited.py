@@ -38,6 +38,14 @@ class LimitedChoices(Limited):
         return self.choosing.x if self.chosen_at is None else super().x
 
     @property
+    def level(self) -> float:  # type: ignore[override]
+        return self.choosing.level if self.chosen_at is None else super().level
+
+    @property
+    def stage(self) -> str:  # type: ignore[override]
+        return self.choosing.stage if self.chosen_at is None else super().stage
+
+    @property
     def pairs(self) -> np.ndarray:
         return halves(0) if self.chosen_at is None else super().pairs
 

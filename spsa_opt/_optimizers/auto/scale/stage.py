@@ -93,7 +93,9 @@ class Scale(LocalStage):
         if self.size > 1 and budget >= AXIS_CALLS * self.size and most.max() > LEAST_ROOM and not self.record.relative:
             here = ladder.at(round(rung), 2)
             # Lost in noise, an axis that levels off could pass for one that has yet to show its effect.
-            if here.size > AMPLE * max(here.noise, ladder.at(round(rung) + 1, 2).noise) or (ladder.grows_beyond(round(rung)) and not (ladder.saturates or ladder.noise_grows(round(rung)))):
+            if here.size > AMPLE * max(here.noise, ladder.at(round(rung) + 1, 2).noise) or (
+                ladder.grows_beyond(round(rung)) and not (ladder.saturates or ladder.noise_grows(round(rung)))
+            ):
                 self.axes.begin(most, here.size, here.noise)
         self.factor = factor
 
