@@ -1,6 +1,6 @@
 """How busy `spsa minimize` keeps its workers when run times differ tenfold, and what each mode finds.
 
-    python benchmarks/posed/workers.py [--workers 4 8] [--budget 200] [--seeds 3]
+    python benchmarks/posed/workers.py [--workers 8] [--budget 200] [--seeds 3]
 
 The program is a noisy bowl in four parameters that sleeps for 0.3 to 3 s, evenly on a log scale. It notes when each
 call starts and ends, so the time that it takes to start one counts as idle.
@@ -50,7 +50,7 @@ def measure(flags: list[str], workers: int) -> tuple[float, float, float, float]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, nargs="+", default=[4, 8])
+    parser.add_argument("--workers", type=int, nargs="+", default=[8])
     parser.add_argument("--budget", type=int, default=200)
     parser.add_argument("--seeds", type=int, default=3)
     given = parser.parse_args()

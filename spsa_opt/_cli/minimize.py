@@ -85,14 +85,19 @@ def _search(problem: Problem, run: ProgramRun, known: Results | None) -> Result:
         print(f"warning: {hint}", file=sys.stderr)
     controls = Controls(checkpoint=run.checkpoint)
     if problem.asynchronous or is_asynchronous(run.stored):
+        if method == "auto" and options["batch"] not in (None, 1):
+            run.warn(
+                f"with a batch of {options['batch']}, asynchronous workers repeat calls while the search waits: "
+                f"leave batch out, and go on in another --out with --known {run.log.path}"
+            )
         return AsynchronousLoop(core, measurer, budget, controls, problem.workers).run()
     return Loop(core, measurer, budget, controls).run()
 
 
 def _batch(problem: Problem, method: str) -> int | None:
-    """Enough points in an iteration for all the workers, if the budget still leaves iterations to learn from."""
+    """Enough points in an iteration for workers that wait for it, if the budget leaves iterations to learn from."""
     batch = min(problem.workers, problem.budget // 10)
-    return batch if method == "auto" and batch > UNBATCHED_WORKERS else None
+    return batch if method == "auto" and not problem.asynchronous and batch > UNBATCHED_WORKERS else None
 
 
 def _report(result: Result) -> dict[str, Any]:

@@ -330,7 +330,7 @@ def test_a_study_goes_on_with_other_bounds(solve, tmp_path):
         solve(script, text, known=[tmp_path / "out" / "calls.csv"])
     (tmp_path / "out").rename(tmp_path / "old")
     result = solve(script, 'known = "old/calls.csv"\n' + text, budget=12)
-    assert result["success"] and result["nfev"] <= 12 and result["params"]["n"] < 10
+    assert result["success"] and result["nfev"] <= 12 and result["params"]["n"] == pytest.approx(7, abs=0.3)
 
 
 @pytest.mark.parametrize(
@@ -356,6 +356,11 @@ def test_asynchronous_workers_do_not_wait_for_a_slow_call(solve, tmp_path):
     result = solve(slow + BOWL, workers=2, asynchronous=True, timeout=20)
     assert result["params"] == {"n": 7} and not result["skipped"] and len(made(tmp_path)) == result["nfev"] == 60
     assert solve(slow + BOWL) == result and solve(slow + BOWL, budget=70)["nfev"] == len(logged(tmp_path)) == 70
+
+
+@pytest.mark.parametrize("batch", ["", "batch = 6\n"])
+def test_asynchronous_workers_get_no_batch_unless_it_is_asked_for(batch, solve):
+    assert ("with a batch of 6" in solve(text=batch + FILE, workers=6, asynchronous=True)["message"]) == bool(batch)
 
 
 def test_an_asynchronous_run_continues_from_a_checkpoint_that_lags_its_log(solve, tmp_path, monkeypatch):
