@@ -292,7 +292,7 @@ class SumoEnvV1(SumoEnv):
 
     def _score(self) -> Policy:
         meters = [program.is_meter for program in self._network.programs]
-        return _rules.street_score(self._junctions, self._network.lost, meters)
+        return _rules.street_score(self._junctions, self._network.costs, meters)
 
 
 def _doubts(measures: Mapping[str, float]) -> list[str]:

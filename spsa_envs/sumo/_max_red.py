@@ -33,7 +33,7 @@ class MaxRed:
 
     def decide(self, position: Position, stage: int, limit: float) -> int:
         """This stage, or one that overrules it. Call it once in each decision, and make the move that it returns."""
-        if not position.held and not self._keeps(position, stage, limit):
+        if self._moves.is_free(position) and not self._keeps(position, stage, limit):
             urgent, following = (self._next(position.stage, turns) for turns in (self._turns, None))
             stage = urgent if self._keeps(position, urgent, limit) else following
         self._turns, self._ages = self._moved(position, stage)

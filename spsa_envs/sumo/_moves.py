@@ -28,6 +28,8 @@ class Moves:
         self._stages, self._size, self._tick = program.stages, program.size, tick
         self._changes, self.interval = Changes(program, own, settings, tick), round(settings.decision_interval / tick)
         self._least = [int(ticks(_least_green(program, stage, settings), tick)) for stage in program.stages]
+        # Under the street's rules a change may begin as soon as the minimum green ends, and otherwise with a decision.
+        self._window = self.interval if settings.street_rules else 1
         self.after = functools.lru_cache(REMEMBERED)(self._after)
 
     def beginning(self, stage: int, *, cleared: bool) -> Position:
@@ -37,12 +39,16 @@ class Moves:
         may_end = self._changes.least * on[: self._size]
         return Position(stage, self._least[stage], may_end.tobytes(), may_start.tobytes())
 
+    def is_free(self, position: Position) -> bool:
+        """Whether the minimum green lets this decision choose."""
+        return position.held < self._window
+
     def _after(self, position: Position, stage: int) -> tuple[Change | None, Position]:
         """If this stage is asked for. A change that could not begin before the next decision is left for that one."""
         may_end, may_start, held = np.frombuffer(position.may_end), np.frombuffer(position.may_start), position.held
         change = None
-        if stage != position.stage and not held:
-            change = self._changes.between(self._stages[position.stage], self._stages[stage], 0, may_end, may_start)
+        if stage != position.stage and self.is_free(position):
+            change = self._changes.between(self._stages[position.stage], self._stages[stage], held, may_end, may_start)
         if change is None or change.showings[0][0] >= self.interval:
             change, stage = None, position.stage
         else:
@@ -50,13 +56,17 @@ class Moves:
         later = (np.maximum(0.0, times - self.interval).tobytes() for times in (may_end, may_start))
         return change, Position(stage, max(0, held - self.interval), *later)
 
-    def lost_times(self) -> np.ndarray:
-        """From each stage to each, after a long green: the seconds from the vehicles' last green to the new stage."""
-        lost, passed = np.zeros((len(self._stages),) * 2), np.zeros(2 * self._size)
+    def costs(self) -> np.ndarray:
+        """Two tables of seconds, from each stage to each, after a long green.
+
+        The first runs from the vehicles' last green to the new stage, and the second until that stage may end.
+        """
+        costs, passed = np.zeros((2, len(self._stages), len(self._stages))), np.zeros(2 * self._size)
         for (i, old), (j, new) in itertools.permutations(enumerate(self._stages), 2):
             change = self._changes.between(old, new, 0, passed[: self._size], passed)
-            lost[i, j] = change.showings[-1][0] - change.ends[~self._changes.walks].max(initial=0)
-        return lost * self._tick
+            done, last_green = change.showings[-1][0], change.ends[~self._changes.walks].max(initial=0)
+            costs[:, i, j] = done - last_green, max(self._least[j], change.may_end.max() - done)
+        return costs * self._tick
 
 
 def _least_green(program: Program, stage: str, settings: SumoSettings) -> float:

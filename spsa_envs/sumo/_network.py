@@ -30,7 +30,7 @@ class Movement(NamedTuple):
 class Network(NamedTuple):
     programs: list[Program]
     intergreens: list[Intergreens]
-    lost: list[np.ndarray]  # each light's seconds in the change from each stage to each
+    costs: list[np.ndarray]  # of each light's changes, as `Moves.costs` gives them
     movements: list[Movement]
     onward: dict[tuple[int, int], float]
     begin: float
@@ -49,7 +49,7 @@ class Network(NamedTuple):
         return Junctions(
             interval=settings.decision_interval,
             phases=phases,
-            lost=np.array([_usual(lost) for lost in self.lost]),
+            lost=np.array([_usual(lost) for lost, _ in self.costs]),
             owner=np.array([each.junction for each in self.movements]),
             rights=rights,
             width=np.array([len({source for source, _ in each.turns}) for each in self.movements], float),

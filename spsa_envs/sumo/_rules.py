@@ -13,17 +13,21 @@ from .._signals.junctions import Junctions
 from .._signals.rules import END_LANE, FIRST_LANE, FIRST_PHASE, KEEP, PHASE_COUNT, SCORE, ScoredSignals, phase_score
 
 STREET_ROWS = ("pedestrians", "riders", "stalled", "occupancy")  # at the end of the observation
-PEDESTRIAN, RIDER, STALLED, LOST_TIME, METER = range(KEEP + 1, KEEP + 6)
-USUAL_LOST_TIME = 3.0  # seconds, which the other weights allow for
+PEDESTRIAN, RIDER, STALLED, LOST_TIME, LEAST_GREEN, METER = range(KEEP + 1, KEEP + 7)
+USUAL_COSTS = 3.0, 5.0  # seconds of lost time and of least green, which the other weights allow for
 
 # Half-way between the plain weights and those tuned on Traffic-v1's grid. Its turns never yield, so those stay plain.
 GENERAL_WEIGHTS = (0.6, 1.3, 1.2, 0.85, 2.0, 0.8, -0.8, 0.75, 0.3, 0.5, 0.5, 0.5, 0.4, 0.3, -0.6)
+# Sumo-v1 looks less far ahead and minds a long red more, since its changes take longer. docs/sumo-results.md names the
+# scenarios on which these were chosen.
+CHANGED_WEIGHTS = {"red_minutes": 2.5, "within_6s": 1.2, "within_10s": 0.4}
 STREET_WEIGHTS = {  # the lowest, the start and the highest
     "pedestrian": (0.0, 0.5, 3.0),
     "rider": (0.0, 0.5, 2.0),
     "stalled": (0.5, 1.0, 4.0),
     "lost_time": (0.0, 1.0, 4.0),
-    "meter_occupancy": (0.0, 0.8, 1.0),
+    "least_green": (0.0, 0.6, 2.0),
+    "meter_occupancy": (0.0, 0.35, 0.7),
 }
 
 
@@ -32,7 +36,7 @@ class StreetSignals(NamedTuple):
     junctions: Integers
     protected: Integers
     discharge: Reals
-    lost: Reals  # for each phase of each junction, the seconds in a change to each other, beyond the usual
+    costs: Reals  # beyond the usual: the lost time and the least green, from each phase of each junction to each other
     meters: Integers  # 1 for a junction whose phases are its one green, and red
 
 
@@ -50,7 +54,8 @@ def _by_street_score(fixed: StreetSignals, theta: np.ndarray, obs: np.ndarray, a
         best, action[j] = theta[KEEP] + phase_score(scored, theta, seen, j, present, present), present
         for phase in range(fixed.junctions[j, PHASE_COUNT]):
             score = phase_score(scored, theta, seen, j, present, phase)
-            score /= 1 + theta[LOST_TIME] * fixed.lost[first + present, phase] / 10
+            lost, bound = fixed.costs[0, first + present, phase], fixed.costs[1, first + present, phase]
+            score /= 1 + (theta[LOST_TIME] * lost + theta[LEAST_GREEN] * bound) / 10
             if phase != present and score > best:
                 best, action[j] = score, phase
         if fixed.meters[j]:
@@ -75,7 +80,7 @@ def _weigh(theta: np.ndarray, obs: np.ndarray, n: int) -> None:
 
 def _fits(fixed: StreetSignals, sizes: Sizes) -> bool:
     scored = Sizes(sizes.parameters - len(STREET_WEIGHTS), sizes.observations - 4 * fixed.green.size, sizes.actions)
-    shaped = fixed.lost.ndim == 2 and fixed.meters.shape == (sizes.actions,)
+    shaped = fixed.costs.ndim == 3 and fixed.meters.shape == (sizes.actions,)
     return shaped and SCORE.fits(ScoredSignals(*fixed[:4]), scored)
 
 
@@ -83,11 +88,12 @@ STREET_SCORE = Rule("street-score", _by_street_score, StreetSignals, _fits, disc
 NAMES = (*policies.WEIGHTS, *STREET_WEIGHTS)
 
 
-def street_score(junctions: Junctions, lost: Sequence[np.ndarray], meters: Sequence[bool]) -> Policy:
+def street_score(junctions: Junctions, costs: Sequence[np.ndarray], meters: Sequence[bool]) -> Policy:
     low, start, high = np.array([*policies.WEIGHTS.values(), *STREET_WEIGHTS.values()]).T
     start[: len(GENERAL_WEIGHTS)] = GENERAL_WEIGHTS
-    table = np.vstack([np.pad(each, ((0, 0), (0, junctions.phases.max() - len(each)))) for each in lost])
-    beyond = np.maximum(0.0, table - USUAL_LOST_TIME)
+    start = np.array([CHANGED_WEIGHTS.get(name, weight) for name, weight in zip(NAMES, start, strict=True)])
+    padded = [np.pad(each, ((0, 0), (0, 0), (0, junctions.phases.max() - each.shape[2]))) for each in costs]
+    beyond = np.maximum(0.0, np.concatenate(padded, axis=1) - np.reshape(USUAL_COSTS, (2, 1, 1)))
     fixed = StreetSignals(*policies.scored_signals(junctions), beyond, np.array(meters, np.int64))
     both, limits = (junctions.observation_space(), junctions.action_space()), (np.where(low < 0, -1e9, 0), 1e9)
     return Policy(STREET_SCORE, fixed, *both, names=NAMES, box=(low, high), limits=limits, initial=start)

@@ -50,11 +50,11 @@ def read_network(scenario: Scenario, settings: SumoSettings) -> Network:
     libsumo.close()
     own = [intergreens(program) for program in programs]
     lights = [Light(*each, settings, tick) for each in zip(programs, own, strict=True)]
-    lost = [light.moves.lost_times() for light in lights]
+    costs = [light.moves.costs() for light in lights]
     if longer := {each.program.light: each.max_red for each in lights if each.max_red not in (None, settings.max_red)}:
         notes.append(f"some lights cannot keep max_red={settings.max_red:g}, and keep these: {reprlib.repr(longer)}")
     times = begin, last, end < 0, tick
-    return Network(programs, own, lost, movements, onward, *times, scenario.digest(), (*scenario.notes, *notes))
+    return Network(programs, own, costs, movements, onward, *times, scenario.digest(), (*scenario.notes, *notes))
 
 
 def _why_no_light(notes: list[str]) -> str:
