@@ -1,4 +1,4 @@
-"""What Sumo-v0 costs beside plain `sumo`: python benchmarks/sumo_speed.py CONFIG... [--workers]
+"""What Sumo-v1 costs beside plain `sumo`: python benchmarks/sumo_speed.py CONFIG... [--workers]
 
 Episodes are compared in processor time, less the env's start-up. --workers needs two idle cores.
 """
@@ -30,7 +30,7 @@ def plain(config):
 
 
 def episodes(config, way, count):
-    with gym.make("spsa_envs:spsa/Sumo-v0", config=config).unwrapped as env:
+    with gym.make("spsa_envs:spsa/Sumo-v1", config=config).unwrapped as env:
         own, theta = env.baselines()["own-plan"], env.policy.initial
         for seed, steps in [(0, 1), *((seed, env.episode_step_limit) for seed in range(count))]:
             obs = env.reset(seed=seed)[0]
@@ -42,7 +42,7 @@ def episodes(config, way, count):
 
 def tuning_seconds(config, workers):
     began = time.perf_counter()
-    spsa_opt.tune("spsa/Sumo-v0", settings={"config": config}, budget=36_000, seed=0, workers=workers)
+    spsa_opt.tune("spsa/Sumo-v1", settings={"config": config}, budget=36_000, seed=0, workers=workers)
     return time.perf_counter() - began
 
 

@@ -33,7 +33,7 @@ with tempfile.TemporaryDirectory() as name:
     (folder / "cross.rou.xml").write_text(ROUTES)
     (folder / "cross.sumocfg").write_text(CONFIG)
 
-    with gym.make("spsa_envs:spsa/Sumo-v0", config=folder / "cross.sumocfg").unwrapped as env:
+    with gym.make("spsa_envs:spsa/Sumo-v1", config=folder / "cross.sumocfg").unwrapped as env:
         plan = spsa_opt.tune(env, policy="plan", budget=40 * env.episode_step_limit, seed=0)
         controllers = {
             "own plan": env.baselines()["own-plan"],

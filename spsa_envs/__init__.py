@@ -39,4 +39,4 @@ for _name, _entry, _vector_entry in [
     )
 
 _gym.register("spsa/Sumo-v0", entry_point="spsa_envs.sumo:SumoEnv")
-_gym.register("spsa/Sumo-v1", entry_point="spsa_envs.sumo._env:SumoEnvV1")
+_gym.register("spsa/Sumo-v1", entry_point="spsa_envs.sumo:SumoEnvV1")

@@ -47,6 +47,18 @@ class Light:
     def request(self, stage: int, now: float) -> Sequence[Showing]:
         """What to show from now on. The least greens and the maximum red overrule the request."""
         if self.max_red is not None:
-            stage = self._guard.decide(self._position, stage, self.max_red / self._tick + 1e-6)
+            stage = self._guard.decide(self._position, stage, self._limit)
         change, self._position = self.moves.after(self._position, stage)
         return [(now + time * self._tick, state) for time, state in change.showings] if change else []
+
+    def postpone(self, seconds: float) -> bool:
+        """Put off all that it has yet to show by so long, unless the maximum red forbids it."""
+        ticks = round(seconds / self._tick)
+        if self.max_red is not None and not self._guard.postpone(self._position, ticks, self._limit):
+            return False
+        self._position = self._position.later(ticks)
+        return True
+
+    @property
+    def _limit(self) -> float:
+        return (self.max_red or 0) / self._tick + 1e-6

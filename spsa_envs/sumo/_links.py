@@ -95,10 +95,16 @@ def read_links(light: str, size: int, ways: Ways) -> Links:
         crossings={k: max(map(lane.getLength, each)) for k, each in enumerate(walked) if each},
         footways=frozenset(k for k, each in enumerate(walked) if each and len(each) == len(controlled[k])),
         straight=frozenset(k for k, each in enumerate(known) if any(way.straight for way in each)),
+        inside=tuple(tuple(name for *_, via in link for name in _lanes_across(via)) for link in listed),
         foes=frozenset(foes),
         apart=frozenset(apart),
         oncoming=frozenset(oncoming),
     )
+
+
+def _lanes_across(via: str) -> list[str]:
+    """A turn that waits inside the junction has two."""
+    return [via, *_lanes_across(lane.getLinks(via)[0][4])] if via and not is_footway(via) else []
 
 
 def _crossing(connection: Sequence[str]) -> str:

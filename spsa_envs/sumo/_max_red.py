@@ -25,6 +25,7 @@ class MaxRed:
         self._groups = [group for group in dict.fromkeys(served) if group]  # of links, by the stages that serve them
         self._turns: Turns = tuple(range(len(self._groups)))
         self._ages = np.zeros(program.size)  # since each link's green last ended
+        self._ending_reds = np.zeros(2)  # the longest in each of the last two changes, which may be under way
         self._outlook = functools.lru_cache(REMEMBERED)(self._look_ahead)
 
     def least_from(self, position: Position) -> float:
@@ -36,21 +37,29 @@ class MaxRed:
         if self._moves.is_free(position) and not self._keeps(position, stage, limit):
             urgent, following = (self._next(position.stage, turns) for turns in (self._turns, None))
             stage = urgent if self._keeps(position, urgent, limit) else following
-        self._turns, self._ages = self._moved(position, stage)
+        self._turns, self._ages, ending = self._moved(position, stage)
+        if ending > NEVER:
+            self._ending_reds = np.array([self._ending_reds[1], ending])
         return stage
 
-    def _moved(self, position: Position, stage: int) -> tuple[Turns, np.ndarray]:
+    def postpone(self, position: Position, ticks: int, limit: float) -> bool:
+        """Whether the changes under way can be put off by so long. If so, they are taken to be."""
+        if max(self._ending_reds.max() + ticks, self.least_from(position.later(ticks))) > limit:
+            return False
+        self._ending_reds += ticks
+        return True
+
+    def _moved(self, position: Position, stage: int) -> tuple[Turns, np.ndarray, float]:
+        """The turns and the ages at the next decision, and the longest red that this move ends."""
         change, _ = self._moves.after(position, stage)
         if change is None:
-            return self._turns, self._ages + self._moves.interval
-        ages = np.minimum(self._ages, -change.ends) + self._moves.interval
-        return self._after_leaving(position.stage, self._turns), ages
+            return self._turns, self._ages + self._moves.interval, NEVER
+        ages, turns = np.minimum(self._ages, -change.ends), self._after_leaving(position.stage, self._turns)
+        return turns, ages + self._moves.interval, (ages + change.starts).max()
 
     def _keeps(self, position: Position, stage: int, limit: float) -> bool:
-        (change, moved), (turns, ages) = self._moves.after(position, stage), self._moved(position, stage)
-        if change is not None and (ages - self._moves.interval + change.starts).max() > limit:
-            return False
-        return any(self._longest(moved, each, ages) <= limit for each in (turns, None))
+        (_, moved), (turns, ages, ending) = self._moves.after(position, stage), self._moved(position, stage)
+        return ending <= limit and any(self._longest(moved, each, ages) <= limit for each in (turns, None))
 
     def _after_leaving(self, stage: int, turns: Turns) -> Turns:
         waiting = [group for group in turns if stage not in self._groups[group]]

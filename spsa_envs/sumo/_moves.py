@@ -22,6 +22,10 @@ class Position(NamedTuple):
     may_end: bytes  # these two are a `Change`'s arrays, in a form that can be hashed
     may_start: bytes
 
+    def later(self, ticks: int) -> "Position":
+        may_end, may_start = ((np.frombuffer(times) + ticks).tobytes() for times in (self.may_end, self.may_start))
+        return Position(self.stage, self.held + ticks, may_end, may_start)
+
 
 class Moves:
     def __init__(self, program: Program, own: Intergreens, settings: SumoSettings, tick: float) -> None:

@@ -29,6 +29,7 @@ class Links:
     crossings: Mapping[int, float] = field(default_factory=dict)  # the links that pedestrians use, with their metres
     footways: frozenset[int] = frozenset()  # those of them that no vehicle uses
     straight: frozenset[int] = frozenset()
+    inside: tuple[tuple[str, ...], ...] = ()  # for each link, its lanes across the junction
     foes: Pairs = frozenset()  # their paths cross or merge
     apart: Pairs = frozenset()  # at one junction, and no foes
     oncoming: Pairs = frozenset()  # foes that come from opposite sides

@@ -56,7 +56,7 @@ def _by_street_score(fixed: StreetSignals, theta: np.ndarray, obs: np.ndarray, a
             score = phase_score(scored, theta, seen, j, present, phase)
             lost, bound = fixed.costs[0, first + present, phase], fixed.costs[1, first + present, phase]
             score /= 1 + (theta[LOST_TIME] * lost + theta[LEAST_GREEN] * bound) / 10
-            if phase != present and score > best:
+            if phase != present and score > max(best, 0.0):  # never for nobody
                 best, action[j] = score, phase
         if fixed.meters[j]:
             action[j] = 0

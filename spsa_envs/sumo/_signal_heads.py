@@ -1,17 +1,21 @@
 """Sets SUMO's lights as the actions ask, and watches those that run programs."""
 
 import heapq
+import math
 from collections.abc import Iterable
 from xml.etree import ElementTree
 
 import libsumo
 
 from ._network import Network
+from ._program import GREEN, rank
 from ._reds import Reds
+from ._sensors import STANDING
 from ._settings import SumoSettings
 
 simulation, trafficlight = libsumo.simulation, libsumo.trafficlight
 
+LONGEST_EXTENSION = 8.0  # seconds of red added to one change
 LONGEST_UNWATCHED = 10  # ticks, since a timetable may switch a program at any time
 
 
@@ -23,6 +27,8 @@ class SignalHeads:
         self.reds, self.stages = Reds(network), [0] * len(self._lights)
         self._showings: list[tuple[float, int, str]] = []  # a heap of (time, light, state)
         self._looks: list[tuple[float, int]] = []  # and of (time, light)
+        self._extends, self._extended = settings.street_rules, [0.0] * len(self._lights)  # seconds, in this change
+        self._pause = network.tick * math.ceil(1 / network.tick - 1e-6)
         self._driven: set[int] = set()
         for logic in ElementTree.fromstring(programs) if programs else ():  # a saved state has put its own back
             if trafficlight.getProgram(logic.get("id")) != logic.get("programID"):
@@ -52,7 +58,34 @@ class SignalHeads:
         """Set the states that are due, before SUMO runs on."""
         self.look(now)
         while self._showings and self._showings[0][0] <= now + 1e-6:
-            self._set(*heapq.heappop(self._showings)[1:], now)
+            _, k, state = self._showings[0]
+            if (held := self._extended_red(k, state)) is None:
+                heapq.heappop(self._showings)
+                self._extended[k] *= state not in self._lights[k].program.stages
+            else:
+                self._showings = sorted((time + self._pause * (j == k), j, each) for time, j, each in self._showings)
+            self._set(k, held or state, now)
+
+    def _extended_red(self, k: int, state: str) -> str | None:
+        """What to show for a moment in place of this state, if it would send traffic into a junction that is not clear.
+
+        Vehicles of two roads that stand inside one junction can block each other for good.
+        """
+        if not self._extends or self._extended[k] >= LONGEST_EXTENSION - 1e-6:
+            return None
+        shown, links = self._shown(k), self._lights[k].program.links
+        starting = {j for j, (old, new) in enumerate(zip(shown, state, strict=True)) if old in "ry" and new in "uGg"}
+        inside = (
+            name
+            for i, lanes in enumerate(links.inside)
+            if state[i] not in GREEN and any((i, j) in links.foes for j in starting)
+            for name in lanes
+        )
+        if not (any(map(_is_blocked, inside)) and self._lights[k].postpone(self._pause)):
+            return None
+        self._extended[k] += self._pause
+        pairs = enumerate(zip(shown, state, strict=True))
+        return "".join("r" if j in starting else old if rank(new) > rank(old) else new for j, (old, new) in pairs)
 
     def look(self, now: float) -> None:
         """See what the programs have switched to."""
@@ -78,3 +111,7 @@ class SignalHeads:
         self.stages[k] = program.stages.index(state) if state in program.stages else self.stages[k]
         due = min(trafficlight.getNextSwitch(program.light) - network.begin, now + LONGEST_UNWATCHED * network.tick)
         heapq.heappush(self._looks, (max(due, now) + network.tick, k))
+
+
+def _is_blocked(lane: str) -> bool:
+    return libsumo.lane.getLastStepVehicleNumber(lane) > 0 and libsumo.lane.getLastStepMeanSpeed(lane) < STANDING

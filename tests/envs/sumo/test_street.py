@@ -1,15 +1,14 @@
 """Sumo-v1's people and plans, and inputs that are easy to get wrong, on a crossroads and against plain `sumo`."""
 
+import itertools
 from xml.etree import ElementTree
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-CARS = (
-    '<flow id="we" from="left0A0" to="B0right0" end="200" period="6"/>'
-    '<flow id="ns" from="top0A0" to="A0bottom0" end="200" period="11"/>'
-)
+WEST = '<flow id="we" from="left0A0" to="B0right0" end="200" period="6"/>'
+CARS = WEST + '<flow id="ns" from="top0A0" to="A0bottom0" end="200" period="11"/>'
 NORTH, EAST, CLEAR = "gGgrrrgGgrrrrGrG", "rrrgGgrrrgGgGrGr", {"g": "y", "G": "y"}
 
 
@@ -83,14 +82,15 @@ def test_people_are_counted_as_sumo_records_them_and_a_full_bus_goes_first(scena
     assert found["cost"] == pytest.approx(sum(delays.values()) + 59 * sum(buses) + sum(waits), rel=2e-3)
     assert found["person_delay"] == pytest.approx(found["cost"] / (67 + 3 * 60 + 3 + 8))
     with make(config, end=300) as env:
-        assert play(env, untuned(env, rider=0))["transit_delay"] > 1.5 * found["transit_delay"]
+        seen, unseen = (play(env, untuned(env, red_minutes=0, **more)) for more in ({}, {"rider": 0}))
+    assert unseen["transit_delay"] > 1.5 * seen["transit_delay"]
 
 
 def test_a_crossing_that_shares_a_vehicles_signal_is_seen(scenario, network, tmp_path):
     shared = tmp_path / "shared.net.xml"
     shared.write_text(network.read_text().replace('linkIndex="13"', 'linkIndex="1"').replace('x="15"', 'x="7"'))
     walker = '<person id="p" depart="20" departPos="-5"><walk from="top0A0" to="A0bottom0"/></person>'
-    with make(scenario(walker, program("A0", 6, 6), net=shared), max_red=None) as env:
+    with make(scenario(WEST + walker, program("A0", 6, 6), net=shared), max_red=None) as env:
         held = play(env, lambda obs: np.array([1, 0]))
         assert 250 < held["pedestrian_delay"] < held["longest_red"] < 290
         assert play(env, untuned(env))["pedestrian_delay"] < 30
@@ -101,6 +101,20 @@ def test_green_that_serves_nobody_is_given_up(scenario):
     flows = CARS.replace('period="6"', 'period="3"')
     with make(scenario(blocker + flows, program("A0", 6, 6)), max_red=None) as env:
         assert play(env, untuned(env))["finished"] == 19 > 3 * play(env, untuned(env, stalled=0))["finished"]
+
+
+def test_red_is_extended_for_a_vehicle_inside_the_junction_but_never_past_the_maximum(scenario, tmp_path):
+    crawling = '<vType id="slow" maxSpeed="0.9"/><flow id="s" type="slow" from="top0A0" to="A0bottom0" period="9" '
+    config = scenario(crawling + 'departPos="-2" arrivalPos="9" end="300"/>', program("A0", 6, 6) + program("B0", 6, 6))
+    for max_red, extensions in ((None, [8]), (26, range(1, 8))):
+        with make(config, max_red=max_red, output=tmp_path / "out") as env:
+            assert env.audit(lambda obs, env=env: 1 - env._junctions.present_phases(obs[None])[0], 0)[0]
+        records = ElementTree.parse(tmp_path / "out" / "audited-states.xml").iterfind("tlsState[@id='A0']")
+        log = [(float(each.get("time")), each.get("state")) for each in records]
+        reds = [end - start for (start, state), (end, _) in itertools.pairwise(log) if set(state) == {"r"}]
+        walk = [(green, next(run)[0]) for green, run in itertools.groupby(log, lambda each: each[1][12] == "G")]
+        longest = max(end - start for (green, start), (_, end) in itertools.pairwise(walk) if not green)
+        assert max(reds) in extensions and (longest <= 26) == bool(max_red)
 
 
 def test_offsets_from_a_later_file_and_reds_with_brief_greens(scenario):
