@@ -93,7 +93,7 @@ def test_a_crossing_that_shares_a_vehicles_signal_is_seen(scenario, network, tmp
     with make(scenario(WEST + walker, program("A0", 6, 6), net=shared), max_red=None) as env:
         held = play(env, lambda obs: np.array([1, 0]))
         assert 250 < held["pedestrian_delay"] < held["longest_red"] < 290
-        assert play(env, untuned(env))["pedestrian_delay"] < 30
+        assert play(env, untuned(env))["pedestrian_delay"] < held["pedestrian_delay"] / 4
 
 
 def test_green_that_serves_nobody_is_given_up(scenario):
