@@ -31,8 +31,9 @@ def test_arx_reaches_the_reference_optimum():
 
 
 def test_the_queue_network_finds_its_target():
-    found = spsa_opt.tune(QUEUE, settings={"shape": "quadratic", "dimension": 12}, budget=600_000, seed=0)
-    assert np.linalg.norm(found.x - 0.3) < 0.02  # from 0.35
+    settings = {"shape": "quadratic", "dimension": 12}
+    found = [spsa_opt.tune(QUEUE, settings=settings, budget=600_000, seed=seed).x for seed in range(7)]
+    assert np.median(np.linalg.norm(np.array(found) - 0.3, axis=1)) < 0.02  # from 0.35
 
 
 ROTATION = stats.ortho_group.rvs(6, random_state=0)

@@ -53,14 +53,18 @@ class QuasiNewton(LocalStage):
             record.exact, self.doing, self.answer = True, "gradient", self.units.feasible(self.units.of(record.lowest))
         if "quasi-Newton" in record.finished or not len(self.axes):
             return Ending(Outcome.CONVERGED, "it has nothing to do here")
-        if self.failures >= MOST_FAILURES or (
-            self.doing == "gradient" and left <= self._offsets().size / self.size + 2
-        ):
+        if self.failures >= MOST_FAILURES:
             return Ending(Outcome.CONVERGED, "its steps have stopped gaining")
-        if self.misfit > ROUGH and len(self.lows) > STEPS_JUDGED and left > 2 * record.search_calls:
-            if self.lows[1] - self.lows[-1] < SLIGHT * (self.lows[0] - self.lows[-1]) or self.calls > SHARE * left:
-                return Ending(Outcome.CONVERGED, "the cost is not smooth, and it gains little")
+        if self.doing == "gradient" and left <= self._offsets().size / self.size + 2:
+            return Ending(Outcome.CONVERGED, "too few calls are left for a gradient")
+        if self.misfit > ROUGH and left > 2 * record.search_calls and self._slow(left):
+            return Ending(Outcome.CONVERGED, "the cost is not smooth, and it gains little")
         return None
+
+    def _slow(self, left: int) -> bool:
+        if len(self.lows) <= STEPS_JUDGED:
+            return False
+        return self.lows[1] - self.lows[-1] < SLIGHT * (self.lows[0] - self.lows[-1]) or self.calls > SHARE * left
 
     def hand_back(self) -> None:
         if self.doing != "repeat":
@@ -149,7 +153,8 @@ class QuasiNewton(LocalStage):
         length = lengths[best] if best == len(lengths) - 1 else _vertex(lengths, heights, best)
         self.answer = self.units.feasible(self.answer + length * self.step)
         self.misfit += 0.2 * (min(abs(math.log(length)), 5) - self.misfit)
-        self.central |= bool(length < 0.02 and len(self.lows) > STEPS_JUDGED)
+        if self.misfit > ROUGH and not self.central:  # the one-sided differences may be to blame
+            self.central, self.misfit = True, ROUGH / 2
         self.lows = np.hstack(
             [self.lows[:1] if len(self.lows) else heights[0], self.lows[1:][1 - STEPS_JUDGED :], heights[best]]
         )

@@ -21,7 +21,7 @@ def is_broad(record: Knowledge, number: int) -> bool:
 
 
 class Restart(LocalStage):
-    """It is from the best of some points far from the answer; or, if it is broad and calls are exact, from the answer."""
+    """It is from the best of some points far from the answer; or, if broad and free of noise, from that."""
 
     saved = ("asked", "chosen", "until")
 

@@ -28,7 +28,7 @@ STAGES: dict[str, Callable[[Knowledge], Stage[Any]]] = {
     "restart": Restart,
     "evolution": Evolution,
     "restart selection": partial(Selection, share=0.03, margin=3.5, most_seeds=36),
-    "final selection": partial(Selection, share=FINAL_SHARE, margin=0.5),
+    "final selection": partial(Selection, share=FINAL_SHARE, margin=1.5),
 }
 
 TRANSITIONS: Transitions = {

@@ -44,6 +44,7 @@ class Course(Stateful, Generic[R]):
         log.info(
             "after %d samples, %s %s (%s); next is %s", spent, self.name, ending.outcome.value, ending.why, following
         )
+        self.stage.outcome = ending.outcome
         self.stage.hand_back()
         self.begin(following)
 

@@ -1,6 +1,8 @@
 """Which of these points is best, on fresh shared seeds."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -16,11 +18,11 @@ MOST_NUMBERS = 2**21  # in one ask
 class Selection(Stage[Record]):
     """The record's best point meets its rivals, on up to `share` of the budget and `most_seeds` seeds.
 
-    A rival must win by `margin` standard errors, and by `worthwhile` times the size of the cost. A failed call counts
-    as the worst cost on its seed, and a point that has never worked cannot win.
+    A rival must win by `margin` standard errors, and by `worthwhile` times the size of the cost. Two points are compared
+    on the seeds where both worked, and one that fails clearly more often than another cannot win.
     """
 
-    saved = ("gaps", "levels", "worked", "seeds", "paired", "level")
+    saved = ("costs", "paired", "level")
 
     def __init__(
         self, record: Record, share: float, margin: float = 0.0, most_seeds: int = 10**9, worthwhile: float = 0.0
@@ -29,10 +31,16 @@ class Selection(Stage[Record]):
         self.share, self.margin, self.most_seeds, self.worthwhile = share, margin, most_seeds, worthwhile
         points = np.vstack([record.best, record.rivals])
         self.points = points[[not (points[:k] == point).all(axis=1).any() for k, point in enumerate(points)]]
-        self.gaps = np.zeros((len(self.points), 0))  # each point's cost less the first's, on each seed
-        self.levels = np.zeros(0)  # the first's
-        self.worked = np.zeros(len(self.points), np.bool_)
-        self.seeds, self.paired = 0, False
+        self.costs = np.zeros((len(self.points), 0))  # points × seeds; if only differences are told, less the first's
+        self.paired, self._winner = False, 0
+
+    def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
+        super().import_state(prefix, stored)
+        self._winner = self._choose()
+
+    @property
+    def seeds(self) -> int:
+        return self.costs.shape[1]
 
     @property
     def x(self) -> np.ndarray:
@@ -42,13 +50,18 @@ class Selection(Stage[Record]):
     def pairs(self) -> np.ndarray:
         return halves(len(self.points) - 1 if self.paired else len(self.points) // 2)
 
-    @property
-    def _winner(self) -> int:
-        if not self.gaps.size:
+    def _choose(self) -> int:
+        failures = np.isnan(self.costs).sum(axis=1)
+        rate = failures.mean() / max(1, self.seeds)
+        luck = 1 + 2 * math.sqrt(2 * self.seeds * rate * (1 - rate))
+        sound = (failures <= failures.min() + luck) & (failures < self.seeds)
+        if not sound.any():
             return 0
-        needed = np.maximum(self.margin * _errors(self.gaps), self.worthwhile * abs(self.levels.mean()))
-        needed[0] = 0
-        return int(np.where(self.worked, self.gaps.mean(axis=1) + needed, np.inf).argmin())
+        first = int(sound.argmax())
+        gaps, errors, _ = _means(self.costs - self.costs[first])
+        needed = np.maximum(self.margin * errors, self.worthwhile * abs(np.nanmean(self.costs[first])))
+        scores = np.where(sound, np.nan_to_num(gaps + needed, nan=np.inf), np.inf)
+        return int(scores.argmin()) if scores.min() < 0 else first
 
     @property
     def _rows(self) -> int:
@@ -59,13 +72,10 @@ class Selection(Stage[Record]):
 
     def _clear(self) -> bool:
         """Whether the leader is ahead of each other point by more than luck would give."""
-        seeds = self.gaps.shape[1]
-        if seeds < 2:
+        leads, errors, counts = _means(np.delete(self.costs - self.costs[self._winner], self._winner, axis=0))
+        if counts.min() < 2 or (self._winner and self.seeds < LEAST_TO_OVERTURN and errors.any()):
             return False
-        if self._winner and seeds < LEAST_TO_OVERTURN and np.ptp(self.gaps, axis=1).any():
-            return False
-        leads = np.delete(self.gaps - self.gaps[self._winner], self._winner, axis=0)
-        return bool((leads.mean(axis=1) >= special.stdtrit(seeds - 1, 1 - CLEAR) * _errors(leads)).all())
+        return bool((leads >= special.stdtrit(counts - 1, 1 - CLEAR) * errors).all())
 
     def ending(self, spent: int, budget: int) -> Ending | None:
         if len(self.points) == 1:
@@ -84,24 +94,24 @@ class Selection(Stage[Record]):
         return points, max(1, min(samples, MOST_NUMBERS // points.size))
 
     def tell(self, costs: np.ndarray) -> None:
-        self.seeds += costs.shape[1]
         if self.paired:
             costs = np.vstack([np.zeros(costs.shape[1]), np.subtract(*np.split(costs, 2))])
         elif self.record.relative:  # the first differences of the run, for pairs that were not laid out for them
             return
-        self.worked |= ~np.isnan(costs).all(axis=1)
-        worst = np.fmax.reduce(costs, axis=0)
-        costs = np.where(np.isnan(costs), worst, costs)[:, ~np.isnan(worst)]
-        self.gaps, self.levels = np.hstack([self.gaps, costs - costs[0]]), np.append(self.levels, costs[0])
-        if self.gaps.size:
-            self.level = float(self.levels.mean() + self.gaps[self._winner].mean())
+        self.costs = np.hstack([self.costs, costs])
+        self._winner = self._choose()
+        if not np.isnan(self.costs[self._winner]).all():
+            self.level = float(np.nanmean(self.costs[self._winner]))
 
     def hand_back(self) -> None:
         super().hand_back()
         self.record.rivals = self.record.rivals[:0]
 
 
-def _errors(gaps: np.ndarray) -> np.ndarray:
-    """The standard error of each row's mean. One seed shows none."""
-    seeds = gaps.shape[1]
-    return gaps.std(axis=1, ddof=1) / math.sqrt(seeds) if seeds > 1 else np.zeros(len(gaps))
+def _means(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's mean, standard error and count, leaving out NaN. One seed shows no error."""
+    known = ~np.isnan(gaps)
+    counts = known.sum(axis=1)
+    means = np.divide(np.nansum(gaps, axis=1), counts, out=np.full(len(gaps), np.nan), where=counts > 0)
+    squares = np.nansum((gaps - means[:, None]) ** 2, axis=1)
+    return means, np.sqrt(squares / np.maximum(counts * (counts - 1), 1)), counts

@@ -46,6 +46,8 @@ class Stage(Stateful, Generic[R]):
     Its constructor must change nothing, since a checkpoint is restored by beginning the stage again.
     """
 
+    outcome: Outcome  # set before `hand_back`
+
     def __init__(self, record: R) -> None:
         self.record = record
         self.level = record.level

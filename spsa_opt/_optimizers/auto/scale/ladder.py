@@ -64,8 +64,11 @@ class Ladder(Stateful):
             return Fault.FAILING
         parabola = np.append(outer.odd, -outer.odd) / RATIO + np.tile(outer.even, 2) / RATIO**2
         misfit = inner.signal(inner.means - parabola) > (TRUSTED_MISFIT if trusted else MISFIT) * outer.size
-        short, long = np.nan_to_num([inner.odd, outer.odd])
+        whole = ~np.isnan(inner.odd + outer.odd)
+        short, long = inner.odd[whole], outer.odd[whole]
         lost = not trusted and short @ long < CARRIED * RATIO * (short @ short - len(short) * inner.noise**2 / 4)
+        if 2 * whole.sum() <= len(whole):  # too many calls have failed to compare the rungs ray by ray
+            misfit, lost = inner.size > 2 * TRUSTED_MISFIT * outer.size, False
         if (misfit or lost) and inner.size > outer.size / (1.3 * RATIO):
             return Fault.SATURATED
         no_gain = np.fmin.reduce(inner.means) > -NO_GAIN * inner.size

@@ -91,13 +91,15 @@ class Scale(LocalStage):
             ladder.saturates = not ladder.grows_beyond(0)
         most = np.minimum(self.ranges, WIDEST_AXIS * np.maximum(self.guess, 1)) / (factor * self.guess)
         if self.size > 1 and budget >= AXIS_CALLS * self.size and most.max() > LEAST_ROOM and not self.record.relative:
-            here = ladder.at(round(rung), 2)
-            # Lost in noise, an axis that levels off could pass for one that has yet to show its effect.
-            if here.size > AMPLE * max(here.noise, ladder.at(round(rung) + 1, 2).noise) or (
-                ladder.grows_beyond(round(rung)) and not (ladder.saturates or ladder.noise_grows(round(rung)))
-            ):
-                self.axes.begin(most, here.size, here.noise)
+            self._begin_axes(round(rung), most)
         self.factor = factor
+
+    def _begin_axes(self, rung: int, most: np.ndarray) -> None:
+        """Lost in noise, an axis that levels off could pass for one that has yet to show its effect."""
+        ladder, here = self.ladder, self.ladder.at(rung, 2)
+        clear = here.size > AMPLE * max(here.noise, ladder.at(rung + 1, 2).noise)
+        if clear or (ladder.grows_beyond(rung) and not (ladder.saturates or ladder.noise_grows(rung))):
+            self.axes.begin(most, here.size, here.noise)
 
     @property
     def at_first_guess(self) -> bool:

@@ -9,6 +9,7 @@ from ...._state import Stateful
 TINY = 1e-300
 OUTLIER = 2.0  # times the usual size
 AGEING, RENEWAL, TURNING, AGREEMENT = 0.04, 1.15, 1.45, 0.7
+LEAST_KEPT = 0.5
 OUTER_RATE = 0.15
 MEMORY = 0.15  # running estimates remember this share of the age
 
@@ -67,7 +68,9 @@ class Landscape(Stateful):
         # The floor keeps rounding error from passing for noise.
         self.noise += rate * (residual + 1e-6 * difference - self.noise)
         most = 2 * _outlier(clock) * (abs(known) + 2 * self.noise) + difference if self.gauged > 1 else math.inf
-        self.curvature += rate * min(max(bend - known, -most), most) / width**2
+        updated = self.curvature + rate * min(max(bend - known, -most), most) / width**2
+        # One odd seed must not wipe out a clear curvature, or the next step would be as long as any may be.
+        self.curvature = max(updated, LEAST_KEPT * self.curvature) if known > 10 * self.noise else updated
 
     def compare(self, gap: float, residual: float) -> None:
         """`gap` is between two calls at one probe."""

@@ -9,7 +9,7 @@ from ..knowledge import require_finite
 
 MAX_SHAPED = 256  # dimensions; beyond, the shape's N² cost is not paid
 WIDEST = 0.5  # of a parameter's range
-APPROACH, BESIDE = 0.7, 0.02  # a cost often has a pole at a bound: of the way to one, and of a width
+APPROACH, BESIDE = 0.7, 0.1  # a cost often has a pole at a bound: of the way to one, and of a width
 PRESSED, RELEASED, LEAST_REACH = 0.2, 0.15, 0.001
 
 

@@ -54,7 +54,6 @@ class Surrogate(LocalStage):
         self.regret = 1.0
         self.floor = math.nan  # the cost at the answer, as the surface has it; `level` is measured
         self.began, self.budget = -1, 0
-        self.outcome = Outcome.OUT_OF_DEPTH
 
     @property
     def x(self) -> np.ndarray:
@@ -83,9 +82,7 @@ class Surrogate(LocalStage):
                 return Ending(Outcome.OUT_OF_DEPTH, "a surface would not repay its fitting")
             self.began = spent
             self._take_results()
-        ending = self._reason_to_end(spent - self.began, budget - spent)
-        self.outcome = ending.outcome if ending else self.outcome
-        return ending
+        return self._reason_to_end(spent - self.began, budget - spent)
 
     def _reason_to_end(self, used: int, left: int) -> Ending | None:
         surface, schedule = self.surface, self.schedule
@@ -107,7 +104,7 @@ class Surrogate(LocalStage):
             if surface.stepped:
                 return Ending(Outcome.STALLED, "the cost has steps")
             return Ending(Outcome.CONVERGED, f"after {schedule.rounds} rounds")
-        if not self._trusted and left < 2 + self.record.reserve(self.budget) > 2:
+        if not self._trusted and (reserve := self.record.reserve(self.budget)) and left < 2 + reserve:
             return Ending(Outcome.OUT_OF_BUDGET, "failures, or the start's cost, leave the answer in doubt")
         return None
 

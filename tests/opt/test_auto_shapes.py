@@ -1,4 +1,4 @@
-"""What `auto` does beyond a plain descent: the survey, restarts, the screen, batches and differences."""
+"""`auto` as a whole on awkward costs: teeth, wells, poles, walls, heavy tails, batches and differences."""
 
 import json
 from pathlib import Path
@@ -49,7 +49,7 @@ def test_teeth_on_a_bowl_are_followed_to_their_edges():
     assert typical([minimize(saw, [0.8] * 8, unit_box(8), budget=600, seed=seed).fun for seed in range(3)]) < 0.55
 
 
-def test_teeth_are_climbed_once_the_survey_ends():
+def test_teeth_are_searched_axis_by_axis_once_the_surrogate_ends():
     def saw(x):  # 0.009 at best, at 1/3; a neighbouring tooth adds 0.02 or 0.04 on each axis
         return bowl(x) + 0.4 * (6 * x % 1).sum()
 
@@ -66,7 +66,7 @@ def test_a_coordinate_search_knows_when_its_gains_are_luck(noise):
 
 
 @pytest.mark.parametrize("fails_below", [0, 0.4])
-def test_what_a_climb_has_found_is_never_given_up(fails_below):
+def test_what_a_coordinate_search_has_found_is_never_given_up(fails_below):
     def saw(x):
         return bowl(x) + 0.4 * (6 * x % 1).sum() if x[0] >= fails_below else np.nan
 
@@ -169,7 +169,7 @@ def test_a_pole_at_a_bound():
     assert typical([project(x) / 12 - 1 for x in found]) < 0.1  # from 3
 
 
-def test_walls_are_not_audited_as_rare_costs():
+def test_walls_are_not_tested_as_rare_costs():
     def walled(x):
         return 1e6 if x[0] < 0.25 else bowl(x)
 
@@ -179,7 +179,7 @@ def test_walls_are_not_audited_as_rare_costs():
         costs = [f(x) for x in opt.ask()]
         walls, largest = walls + sum(cost > 1e5 for cost in costs), max(largest, len(costs))
         opt.tell(costs)
-    assert walls > 10 and largest < 100  # an audit is one ask of 600
+    assert walls > 10 and largest < 100  # a tail test is one ask of 600
 
 
 def test_a_start_in_a_corner_of_many_parameters():
