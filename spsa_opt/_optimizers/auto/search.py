@@ -131,6 +131,8 @@ class Auto(Search):
             return
         old = {key.removeprefix(f"{prefix}."): value for key, value in stored.items()}
         self.course.begin(upgrade.fill(self.record, old))
-        self.asked = old.get("asked", old.get("descent.probes"))  # with no stage named, their costs are dropped
+        self.asked = old[
+            "asked" if "asked" in old else "descent.probes"
+        ]  # no stage is named, so their costs are dropped
         if "batches.slots" in old:
             self.batches.import_state(f"{prefix}.batches", stored)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..knowledge import Knowledge
 from .check import Check
-from .hinge import fit_plane
+from .hinge import Plane, fit_plane
 
 MOST_POINTS, MOST_NUMBERS = 1000, 2**20
 LEAST_FAILURES, REFIT = 5, 1.15  # the fit is renewed whenever failures have grown by this factor
@@ -48,7 +48,8 @@ class Failures(Check):
         return np.where(self.record.scale > 0, self.record.scale, 1.0)
 
     def _fit(self) -> None:
-        start, planes = self.record.box.start, []
+        start = self.record.box.start
+        planes: list[Plane] = []
         z, rows = (self.points - start) / self._unit, np.ones(len(self.points), np.bool_)
         while len(planes) < MOST_PLANES and self.failed[rows].sum() >= LEAST_FAILURES:
             if (plane := fit_plane(z[rows], self.failed[rows], self.tried[rows])) is None:

@@ -97,7 +97,7 @@ class Ladder(Stateful):
 
     def _knee(self, rung: int) -> float:
         """Between this rung and its neighbours, where the change is KNEE times that on the rungs above."""
-        level = np.mean([self.at(above).size for above in (rung - 1, rung - 2) if above >= -1])
+        level = float(np.mean([self.at(above).size for above in (rung - 1, rung - 2) if above >= -1]))
         sizes = np.maximum.accumulate([self.at(rung + 1).size, self.at(rung).size, level]) + 1e-300
         found = float(np.interp(math.log(KNEE * level + 1e-300), np.log(sizes), [rung + 1, rung, rung - 1]))
         return found if math.isfinite(found) else rung

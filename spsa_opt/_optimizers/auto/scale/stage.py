@@ -149,8 +149,8 @@ class Scale(LocalStage):
         self.level = self.level if np.isnan(means[-1]) else float(means[-1])
         if first:
             count, sides = len(self.rays) // 2, probes.reshape(2, -1, costs.shape[1])
-            self.ladder.add(0, np.vstack(sides[:, :count]), centre)
-            self.ladder.add(1, np.vstack(sides[:, -count:]), centre)
+            self.ladder.add(0, sides[:, :count].reshape(2 * count, -1), centre)
+            self.ladder.add(1, sides[:, -count:].reshape(2 * count, -1), centre)
             self.first = np.column_stack([self.asked, means, counts])
         elif not self.factor:
             self.ladder.add(self.rung, probes, centre)
