@@ -5,18 +5,33 @@ only what is missing. Only the odd-numbered functions may be used for fitting.
 """
 
 import argparse
+import contextlib
 import json
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import cocoex
 import numpy as np
 from joblib import Parallel, delayed
 
 import spsa_opt
+from spsa_opt._optimizers.auto.knowledge import Knowledge
 
 CELLS = {"5,500": (5, 500), "20,4000": (20, 4000), "5,5000": (5, 5000)}
 NOISE, FLOOR = 0.3, 1e-8  # the deviation of the log of a factor on the regret; and COCO's last target
+
+
+# Each takes a stage out, by a record that says it has nothing to give.
+WITHOUT = {
+    "quasi-Newton": lambda: mock.patch.object(Knowledge, "finished", finished("quasi-Newton"), create=True),
+    "coordinate-search": lambda: mock.patch.object(Knowledge, "finished", finished("coordinate search"), create=True),
+    "restarts": lambda: mock.patch.object(Knowledge, "may_restart", lambda *_: False),
+}
+
+
+def finished(stage):
+    return property(lambda self: [*vars(self)["others"], stage], lambda self, names: vars(self).update(others=names))
 
 
 def auto(f, start, budget, seed, noise):
@@ -42,8 +57,12 @@ def pycma(f, start, budget, seed, noise):
     return answer
 
 
-def regret(out, optimizer, size, budget, noise, function, instance):
-    path = out / f"{optimizer.__name__} {size} {budget} {noise} {function} {instance}.json"
+def regret(out, without, optimizer, size, budget, noise, function, instance):
+    without = without if optimizer is auto else None
+    path = (
+        out
+        / f"{optimizer.__name__}{f' without {without}' if without else ''} {size} {budget} {noise} {function} {instance}.json"
+    )
     if not path.exists():
         problem, rng = cocoex.BareProblem("bbob", function, size, instance), np.random.default_rng([function, instance])
         least, start = problem.best_value(), rng.uniform(-4, 4, size) * (instance > 1)
@@ -51,7 +70,7 @@ def regret(out, optimizer, size, budget, noise, function, instance):
         def f(x):
             return (problem(x) - least) * np.exp(noise * rng.standard_normal())
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), WITHOUT.get(without, contextlib.nullcontext)():
             warnings.simplefilter("ignore")
             path.write_text(json.dumps(problem(optimizer(f, start, budget, instance, noise)) - least))
     return max(json.loads(path.read_text()), FLOOR)
@@ -63,6 +82,7 @@ if __name__ == "__main__":
     parser.add_argument("--noises", type=float, nargs="+", default=[0.0, NOISE])
     parser.add_argument("--instances", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--odd", action="store_true", help="only the functions for fitting, each with its log10 ratio")
+    parser.add_argument("--without", choices=WITHOUT, help="a stage to take out of auto")
     parser.add_argument("--out", type=Path, default=Path("out/coco"))
     parser.add_argument("--workers", type=int, default=-1)
     given = parser.parse_args()
@@ -77,7 +97,7 @@ if __name__ == "__main__":
                 for f in functions.tolist()
                 for i in given.instances
             ]
-            found = Parallel(given.workers)(delayed(regret)(given.out, *run) for run in runs)
+            found = Parallel(given.workers)(delayed(regret)(given.out, given.without, *run) for run in runs)
             logs = np.subtract(*np.log10(found).reshape(2, len(functions), -1).mean(axis=2))
             means = [
                 f"{10 ** part.mean():.2g}" if len(part) else "–"

@@ -1,8 +1,8 @@
 """Tries or fits `auto`'s constants on the fitting set.
 
-    python benchmarks/optimizers/fit.py design.CAUTION=0 surface.STRETCH=1,schedule.ROUNDS=30
-    python benchmarks/optimizers/fit.py --search design.CAUTION surface.OPENNESS
-    python benchmarks/optimizers/fit.py --problems 900 --budgets 100 --screen probes.KNEE=4,15 survey.REACH=2,4
+    python benchmarks/optimizers/fit.py surrogate.design.CAUTION=0 spsa.recursion.GAIN=3,spsa.recursion.DECAY=1
+    python benchmarks/optimizers/fit.py --search surrogate.design.CAUTION
+    python benchmarks/optimizers/fit.py --problems 900 --budgets 100 --screen surrogate.probes.KNEE=4,15
 
 The first measures each variant against the present values, the second looks for better ones, and the third measures
 many constants at once. None touches the reporting sets: classics.py, the held-out part of problems.py, and SimOpt.

@@ -102,7 +102,7 @@ class Knowledge(Record):
 
     def may_restart(self, spent: int, budget: int) -> bool:
         """With noise to average, restarts get a share of the calls that were left at the first. Else they get all."""
-        if self.size > MOST_RESTARTED or self.moving or self.risky or self.relative:
+        if self.size > MOST_RESTARTED or self.moving or self.risky or self.relative or not self.box.scale.any():
             return False
         return self.restart_end(spent, budget) - spent >= (1 if self.exact else 2) * self.search_calls
 

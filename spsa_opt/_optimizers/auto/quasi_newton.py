@@ -181,6 +181,6 @@ def _solve(hessian: np.ndarray, gradient: np.ndarray) -> np.ndarray:
 def _vertex(lengths: np.ndarray, heights: np.ndarray, best: int) -> float:
     """Of the parabola through the best point and its neighbours. Beside a wall a parabola is no guide."""
     (before, after), (up, down) = (each[[best - 1, best + 1]] - each[best] for each in (lengths, heights))
-    if not 0 < down < 1e3 * max(up, heights[0] - heights[best]):
+    if not (math.isfinite(up) and 0 < down < 1e3 * max(up, heights[0] - heights[best])):
         return float(lengths[best])
     return float(lengths[best] + (up * after**2 - down * before**2) / (up * after - down * before) / 2)

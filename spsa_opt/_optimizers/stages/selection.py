@@ -18,8 +18,8 @@ MOST_NUMBERS = 2**21  # in one ask
 class Selection(Stage[Record]):
     """The record's best point meets its rivals, on up to `share` of the budget and `most_seeds` seeds.
 
-    A rival must win by `margin` standard errors, and by `worthwhile` times the size of the cost. Two points are compared
-    on the seeds where both worked, and one that fails clearly more often than another cannot win.
+    A rival must win by `margin` standard errors, and by `worthwhile` times the size of the cost. Two points are
+    compared on the seeds where both worked, and one that fails clearly more often than another cannot win.
     """
 
     saved = ("costs", "paired", "level")
