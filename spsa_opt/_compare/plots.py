@@ -13,7 +13,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatt
 from .curves import curves
 
 Runs = dict[str, list[dict[str, Any]]]  # a system's successful runs, by contender
-WIDTH = 7.5  # inches; the text of a wider figure cannot be read on a phone
+WIDTH = 6.5  # inches; the text of a wider figure cannot be read on a phone
 
 
 def png(figure: Figure) -> bytes:
@@ -42,7 +42,7 @@ def draw_costs(axes: Axes, runs: Runs, optima: dict[str, float], against: str) -
             draw_curve(axes, own, against, edge, color=colour(index), label=literal(label), marker=".")
     for (label, cost), dashes in zip(optima.items(), itertools.cycle((":", "-.")), strict=False):
         axes.axhline(cost, color="black", linestyle=dashes, linewidth=1, label=literal(f"{label} (exact)"))
-    axes.set(xlabel="env steps" if against == "steps" else "seconds of training", ylabel="cost")
+    axes.set(xlabel="env steps" if against == "steps" else "seconds of training", ylabel="cost (lower is better)")
     if ends:
         frame(axes, min(ends), max(ends))
 
@@ -106,9 +106,14 @@ def overview(systems: list[tuple[dict[str, Any], Runs]]) -> Figure:
 
 
 def costs(runs: Runs, optima: dict[str, float], against: str) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.8), layout="constrained")
-    draw_costs(axes := figure.subplots(), runs, optima, against)
-    _legend(axes)
+    figure = Figure(layout="constrained")
+    draw_costs(figure.subplots(), runs, optima, against)
+    return _with_legend_below(figure)
+
+
+def _with_legend_below(figure: Figure) -> Figure:
+    rows = -(-len(figure.legend(loc="outside lower center", ncols=2, frameon=False).get_texts()) // 2)
+    figure.set_size_inches(WIDTH, 3.6 + 0.22 * rows)
     return figure
 
 
@@ -133,7 +138,7 @@ def behaviour(runs: Runs) -> Figure | None:
     runs = {label: [run for run in own if "behaviour" in run] for label, own in runs.items()}
     if not any(runs.values()):
         return None
-    figure = Figure(figsize=(WIDTH, 3.8), layout="constrained")
+    figure = Figure(layout="constrained")
     axes = figure.subplots()
     for index, (label, own) in enumerate(runs.items()):
         for run in own:
@@ -141,5 +146,4 @@ def behaviour(runs: Runs) -> Figure | None:
             style = {"label": literal(label), "marker": "."} if run is own[0] else {"alpha": 0.25, "linewidth": 0.8}
             axes.plot(shown["x"], shown["y"], color=colour(index), **style)
             axes.set(xlabel=literal(shown["x_label"]), ylabel=literal(shown["y_label"]))
-    _legend(axes)
-    return figure
+    return _with_legend_below(figure)

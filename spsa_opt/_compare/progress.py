@@ -67,8 +67,13 @@ def why_not_learned(runs: Runs, best: float) -> str | None:
         references["random actions cost"] = np.mean(chance, axis=0)
     for words, costs in references.items():
         gain, possible = costs.mean() - finals.mean(), costs.mean() - best
-        if not statistics.is_lower(finals, costs) or gain < (1 - SHARE) * possible:
-            return f"it ended at {figure(finals.mean())}, and {words} {figure(costs.mean())}"
+        figures = f"it ended at {figure(finals.mean())}, and {words} {figure(costs.mean())}"
+        if gain <= 0:
+            return figures
+        if not statistics.is_lower(finals, costs):
+            return f"{figures}, a gain within the error of the scoring runs"
+        if gain < (1 - SHARE) * possible:
+            return f"{figures}, a gain of under {1 - SHARE:.0%} of the way to {figure(best)}"
     return None
 
 

@@ -41,6 +41,8 @@ def write_report(comparison: Comparison, folder: Path) -> None:
 def _section(system: dict[str, Any], described: dict[str, Any], runs: plots.Runs) -> list[str]:
     unit = "an episode's total" if described["episodic"] else "the long-run mean per step"
     caption = f"Cost is {unit}, and lower is better. A name is a method and, after the colon, the policy that it tunes."
+    if "best θ" in system["optima"]:
+        caption += " “Best θ” is the least cost of the env's default policy."
     parts = [
         _tag("h2", system["name"]),
         _tag("p", f"{described['env']} with {_pairs(described['settings']) or 'its default settings'}."),
@@ -92,7 +94,7 @@ def _tag(name: str, text: Any) -> str:
 def _table(caption: str, cells: Cells) -> str:
     """Each cell carries its heading, since a narrow screen shows a row as a list."""
     headings, *rows = ([html.escape(cell) for cell in row] for row in cells)
-    head = "".join(f"<th>{heading}</th>" for heading in headings)
+    head = "".join(f"<th>{heading.replace(':', ':<wbr>')}</th>" for heading in headings)
     lines = (
         "".join(f'<td data-label="{h}">{cell}</td>' for h, cell in zip(headings, row, strict=True)) for row in rows
     )

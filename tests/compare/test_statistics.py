@@ -186,8 +186,8 @@ def test_the_interval_of_the_steps_covers_the_true_median(seeds):
     [
         (record(70, 30, random_costs=60), None),
         (record(70, 71), "it ended at 71, and it began at 70"),
-        (record(70, 69), "it began at 70"),  # a negligible part of the way to 0.5
-        (record(70, 60, noise=30), "it began at 70"),
+        (record(70, 69), "under 5% of the way to 0.5"),
+        (record(70, 60, noise=30), "within the error of the scoring runs"),
         (record(70, 30, random_costs=25), "random actions cost 25"),
     ],
 )
