@@ -45,9 +45,9 @@ class Protocol:
             seeds = [count("each seed", seed, 0) for seed in self.seeds]
             if len(set(seeds)) < len(seeds):
                 raise ValueError(f"seeds must differ from each other, got {seeds}")
-        else:
-            seeds = self.seeds if self.seeds is None else list(range(count("seeds", self.seeds, 1, MAX_SEEDS)))
-        object.__setattr__(self, "seeds", seeds)
+            object.__setattr__(self, "seeds", seeds)
+        elif self.seeds is not None:
+            object.__setattr__(self, "seeds", list(range(count("seeds", self.seeds, 1, MAX_SEEDS))))
         limits = {"budget": (1,), "snapshots": (1, 1000), "eval_runs": (2, 1000), "eval_steps": (1,), "eval_seed": (0,)}
         for name, allowed in limits.items():
             object.__setattr__(self, name, count(name, getattr(self, name), *allowed))

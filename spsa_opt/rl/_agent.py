@@ -83,9 +83,10 @@ def load(path: str | os.PathLike[str], env: EnvLike, settings: Settings | None =
     aids = Aids.among(stored.get("aids", {}))
     other_env = f"{path} was trained on other spaces than this env's; give the same env and settings"
     with contextlib.closing(System(env, settings, episodic=True, pilot_steps=0)) as system:
-        if aids.shared and system.options is None:
+        options = system.options if aids.shared else None
+        if aids.shared and options is None:
             raise ValueError(other_env)
-        translation = Translation(system.env, stored["algorithm"], aids, system.options)
+        translation = Translation(system.env, stored["algorithm"], aids, options)
     if stored.get("spaces") != translation.outline:
         raise ValueError(other_env)
     return make_agent(translation, stored, weights)

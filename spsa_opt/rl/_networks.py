@@ -153,7 +153,7 @@ class MaskedDQN(DQN):
 
 class _ChoosingARSPolicy(ARSPolicy):
     def __init__(self, observations: spaces.Box, scores: spaces.Box, layout: Layout, **keywords: Any) -> None:
-        super().__init__(*(spaces.Box(-1, 1, (size,)) for size in (layout.width, layout.outputs)), **keywords)
+        super().__init__(spaces.Box(-1, 1, (layout.width,)), spaces.Box(-1, 1, (layout.outputs,)), **keywords)
         self.observation_space, self.action_space, self._layout = observations, scores, layout
 
     def forward(self, obs: Any) -> torch.Tensor:

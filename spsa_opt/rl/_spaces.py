@@ -63,7 +63,7 @@ class Translation:
             return spaces.Box(-MOST_SCORE, MOST_SCORE, (sum(counts),), np.float32)
         if isinstance(theirs, spaces.MultiBinary) and plain_network:
             return spaces.MultiBinary(len(counts))
-        return spaces.MultiDiscrete(counts) if len(counts) > 1 else spaces.Discrete(counts[0])
+        return spaces.MultiDiscrete(list(counts)) if len(counts) > 1 else spaces.Discrete(counts[0])
 
     @property
     def outline(self) -> dict[str, object]:
@@ -85,7 +85,7 @@ class Translation:
 
     def row(self, obs: Observation, mask: object = None, past: Past | None = None) -> np.ndarray:
         """This moves `past` on by a step. With no mask, every option is allowed."""
-        seen = self._options.features(obs) if self._options else spaces.flatten(self._observations, obs)
+        seen: Any = self._options.features(obs) if self._options else spaces.flatten(self._observations, obs)
         parts = [np.ravel(seen), *(past.advance(np.ravel(seen)) if past else ())]
         if self.aids.masked:
             parts.append(np.ones(sum(self._counts)) if mask is None else flat_mask(self._actions, mask))

@@ -50,7 +50,8 @@ class SB3VecEnv(VecEnv):
         """SB3 lists an action for each copy, but Gymnasium wants Dict and Tuple actions batched part by part."""
         space = self.action_space
         if space.shape is None and isinstance(actions, np.ndarray | list):
-            actions = concatenate(space, actions, create_empty_array(space, self.num_envs))
+            empty: Any = create_empty_array(space, self.num_envs)
+            actions = concatenate(space, actions, empty)
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
