@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._state import Stateful
 
-WINDOW, FEW = 64, 5  # blocks from which the noise is estimated
+WINDOW, FEW = 64, 5  # blocks from which the noise is estimated, and so few that the estimate is doubtful
 WILD = 9.0  # variances: a larger residual is more than the usual noise
 AGEING = 0.005  # of a curvature: by how much it is expected to change between visits
 LOCAL = 0.3  # of a range: the distance over which a curvature may change altogether

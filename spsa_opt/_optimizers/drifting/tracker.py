@@ -14,9 +14,8 @@ from .reach import Reach
 BLOCK = 4  # calls: x, two probes, and x again, so that a steady drift of the cost's level cancels
 MAX_TRACKED = 10_000
 FIRST_WIDTH, NARROWEST, WIDEST = 0.1, 1e-8, 0.25  # of a range
-# For a random walk, regret is least when the probes cost half as much as the error in x.
-BOLDNESS = 1.0
-WIDEN, FLAKY_MEMORY = 1.3, 30
+WIDEN = 1.3  # at each visit, until the curvature can be measured
+FLAKY_MEMORY = 30  # blocks
 LEAST_SHARE = 0.1  # of its visits, at which an integer is probed although a step of 1 is wider than is needed
 
 
@@ -141,7 +140,8 @@ class Tracker(Search):
         beyond = max(0.0, self.box.low.item(axis) / unit - place, place - self.box.high.item(axis) / unit)
         # Wide probes are of no use against blur, nor while the optimum is surely beyond a bound.
         useful = found.variance / (found.variance + blur + 1e-300) * variance / (variance + beyond**2 + 1e-300)
-        wanted, width = math.sqrt(BOLDNESS * len(self.axes) * variance * useful), self.widths.item(axis)
+        # For a random walk, regret is least at this width, where the probes cost half as much as the error in x.
+        wanted, width = math.sqrt(len(self.axes) * variance * useful), self.widths.item(axis)
         # Probes narrower than the optimum's own movement would measure that, and not the curvature.
         least = max((WIDEN if found.vague else 0.5) * width, min(2 * abs(speed), WIDEN * width))
         self.widths[axis] = min(max(math.sqrt(wanted * width), least, NARROWEST), WIDEST)

@@ -12,7 +12,8 @@ ROUND, ROUNDS = 4, 25  # a round has at least so many points, and adds at least 
 ANYWHERE, NEARBY, CENTRES = 150, 300, 8  # candidates, and the good points that the nearby ones are drawn around
 MOST_PICKED = 64  # in a round, by expected improvement; the rest of a larger batch are random candidates
 DARING = 9.0  # one point in each ROUND is picked as if the model's variance were so many times greater
-DWARFS, NARROWING, MOST_NARROWINGS = 10, 5, 12
+DWARFS = 10  # a move that costs so many times what the choices differ by is too long
+NARROWING, MOST_NARROWINGS = 5, 12  # the factor by which the space then shrinks, and how often it may
 
 
 class Bayesian(Search):

@@ -21,7 +21,7 @@ SIZE_DOUBTS = np.array([2.5, 2.5, 2.5, 2.5, 2.5, 5.0, 5.0])  # of their logarith
 RELEVANCE_DOUBT = 1.2
 LEAST_SIZE, MOST_SIZE = 1e-6, 1e3
 BENDS = (1.0, 0.1, 0.01)  # of the median's height over the least cost: where a logarithm begins to flatten the costs
-STEPS = 15
+STEPS = 15  # of L-BFGS, in each fit
 TERMS = len(USUAL_SIZES)
 
 

@@ -7,7 +7,8 @@ from ..._state import Stateful
 from .process import Points
 
 MOST_MODELLED = 20  # ordered parameters; with more, they stay at the start while the choices are compared
-EDGE, VAST = 0.45, 1e100
+EDGE = 0.45  # of the width, from the middle
+VAST = 1e100  # stands in for an open range
 SMALLEST_STEP, LARGEST_STEP = 0.002, 0.4  # of a range
 
 
