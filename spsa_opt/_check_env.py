@@ -245,3 +245,4 @@ class _Checker:
             if np.shape(x) != np.shape(y):
                 yield f"behaviour gave x and y of different shapes, {np.shape(x)} and {np.shape(y)}"
         self.report.offers.extend(["measures"] if offers.measures else [])
+        self.report.offers.extend(["audit"] if offers.audit else [])

@@ -159,6 +159,8 @@ def prepared(
         measurer = _measurer(system, simulator, budget, keys, box.size, live, window)
         if isinstance(measurer, LiveMeasurer):
             measurer.checkpointed = controls.checkpoint is not None
+        if isinstance(measurer, EpisodeMeasurer) and begun is None:
+            measurer.gauge(system.env)
         if network is None:
             core = build_core(method, box, measurer.affordable(), seed, crn, False, options, limits)
             core.search.cheap = system.offers.quick  # not by the route taken, which must not change the answer

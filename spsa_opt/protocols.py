@@ -24,7 +24,7 @@ Env: TypeAlias = gym.Env[Observation, Action]
 EnvLike: TypeAlias = str | EnvSpec | Env | Callable[..., Env]  #: an id, an env, or a function that makes one
 Settings: TypeAlias = Mapping[str, Any]  #: the keywords for an id or a function
 Seed: TypeAlias = int | np.random.Generator | None
-Point: TypeAlias = ArrayLike | Mapping[str, ArrayLike]  #: parameters as an array, or by name
+Point: TypeAlias = ArrayLike | Mapping[str, Any]  #: parameters as an array, or by name
 Range: TypeAlias = Sequence[float | None] | None  #: (low, high), with None for an open end
 Bounds: TypeAlias = "Sequence[Range] | Mapping[str, Range] | np.ndarray | spaces.Box | scipy.optimize.Bounds"
 Selection: TypeAlias = str | int | Sequence[str | int | bool] | np.ndarray  #: parameters by name, by index or as a mask
@@ -186,6 +186,14 @@ class HasMeasures(Protocol):
 
     def measures(self) -> Mapping[str, object]:
         """Since the last reset."""
+
+
+@runtime_checkable
+class Audits(Protocol):
+    """An env with rules that its cost does not show, such as safety rules. The command prints its finding."""
+
+    def audit(self, controller: Act, seed: int) -> tuple[bool, str]:
+        """Run the controller from `reset(seed=seed)`. Returns whether it kept the rules, and the finding in words."""
 
 
 @runtime_checkable

@@ -34,7 +34,7 @@ TASKS = {
     "car": Task(CAR, 2, 1, 999, 250_000),
     "acrobot": Task(ACROBOT, 6, -3, 500, 250_000),
     "oven": Task(OVEN, 1, 1, 100, 100_000),
-    "motor": Task(MOTOR, 3, 1, 200, 100_000),
+    "motor": Task(MOTOR, 4, 1, 200, 40_000),
     "cheetah": Task(CHEETAH, 17, 6, 1000, 1_000_000, ("HalfCheetah-v5", 0.01, 5)),
     "hopper": Task(HOPPER, 11, 3, 1000, 1_000_000, ("Hopper-v5", 0.008, 1)),
     "walker": Task(WALKER, 17, 6, 1000, 1_000_000, ("Walker2d-v5", 0.008, 1)),
@@ -66,16 +66,8 @@ def _physics(model):
         function.argtypes, function.restype = [ctypes.c_size_t] * 2, None
     if model:
         env.model.opt.timestep, env.model.opt.integrator = model[1], mujoco.mjtIntegrator.mjINT_IMPLICITFAST
-    data = env.data
-    return (
-        library.mj_step,
-        library.mj_resetData,
-        env.model._address,
-        data._address,
-        data.qpos,
-        data.qvel,
-        data.ctrl,
-    ), env
+    data, addresses = env.data, (env.model._address, env.data._address)  # noqa: SLF001
+    return (library.mj_step, library.mj_resetData, *addresses, data.qpos, data.qvel, data.ctrl), env
 
 
 class Compiled(Simulator):
@@ -160,6 +152,8 @@ def _first(kind):
         s[0], s[1] = 0.1 * s[0] - 0.5, 0
     elif kind == ACROBOT:
         s *= 0.1
+    elif kind == MOTOR:
+        s *= np.array([0, 0.46, 0, 0])
     else:
         s[0] = 0
     return s
@@ -210,9 +204,10 @@ def _move(kind, s, action):
     if kind == OVEN:  # s[1] is the unseen load
         s[0] = 0.9 * s[0] + 0.2 * (u + 0.6 * s[1]) + 0.01 * np.random.normal()  # noqa: NPY002
         return s[0] ** 2 + 0.001 * u**2, False
-    if kind == MOTOR:  # a current should follow s[1], against the voltage of the speed s[2]
-        s[0] = 0.95 * s[0] + 0.5 * (u - 0.05 * s[2])
-        s[1] = min(max(s[1] + 0.02 * np.random.normal(), -0.8), 0.8)  # noqa: NPY002
+    if kind == MOTOR:  # a current should follow the reference s[1], against a constant voltage
+        s[0] = 0.92 * s[0] + 1.5 * (u - 0.27)
+        s[1] = min(max(s[1] + 0.03 * np.random.normal(), -0.46), 0.46)  # noqa: NPY002
+        s[2], s[3] = 0.9 * s[0], u
         return (10.0, True) if abs(s[0]) > 1 else (abs(s[0] - s[1]) / 2, False)
     torque = action[2] - action[0]
     first = _acrobot_rates(s, torque)

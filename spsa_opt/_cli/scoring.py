@@ -8,6 +8,7 @@ from typing import Any
 from .._evaluate import Scorer
 from .._optimizers.score import score
 from .._policies.controller import Controller, member_of
+from .._policies.memory import reset
 from .._simulators.system import System
 from ..protocols import EnvLike, Settings
 
@@ -44,6 +45,11 @@ def score_controllers(
                 "runs": len(cost.costs),
                 "measures": scorer.measures,
             }
+        if system.offers.audit is not None:  # of the last controller, which is the tuned one
+            acting = scorer.acting(controller)
+            reset(acting)
+            passed, finding = system.offers.audit(acting, scorer.seeds[0])
+            found[key]["audit"] = {"passed": bool(passed), "finding": str(finding)}
     for note in [*(system.notes() if budget is None else []), *scorer.notes()]:
         warnings.warn(note, stacklevel=1)
     return found
@@ -54,3 +60,5 @@ def print_score(label: str, found: Mapping[str, Any]) -> None:
     print(f"{label}: {found['mean']:.5g} (95% interval {low:.5g} to {high:.5g}, over {found['runs']} runs)")
     if found["measures"]:
         print("  " + ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in found["measures"].items()))
+    if "audit" in found:
+        print(f"audit {'passed' if found['audit']['passed'] else 'FAILED'}: {found['audit']['finding']}")

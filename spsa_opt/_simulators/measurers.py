@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._optimizers.order import balanced_order
+from ..protocols import Env
 from .measurer import LEAST_PAIRS, MOST_PAIRS, Measurer, OutOfBudget, final_reserve
 from .simulator import Runs, Simulator
-from .timing import LONGEST_EPISODE, Timing, collapse_note, collapsed, cut_note
+from .timing import LONGEST_EPISODE, Timing, collapse_note, collapsed, cut_note, pilot_length, random_episode
 
 LEAST_WINDOWS, SHORT_WINDOW = 60, 100
 FEW_EPISODES = 12
@@ -86,6 +87,12 @@ class EpisodeMeasurer(EnvMeasurer):
         """With no limit, one endless episode must not take the whole budget."""
         allowed = max(4 * self.longest, self.budget // 20) if self.longest or self.cuts else self.budget // 2
         return self.timing.limit or min(LONGEST_EPISODE, max(LEAST_CUT, allowed))
+
+    def gauge(self, env: Env) -> None:
+        """Run a random episode if nothing tells how long one is, so that the search can plan its first request."""
+        if self.timing.guess is None:
+            steps = random_episode(env, min(pilot_length(self.budget), self.horizon))
+            self.spent, self.length = self.spent + steps, float(max(1, min(steps, self.budget // FEW_EPISODES)))
 
     def affordable(self) -> int:
         return max(0, int((self.limit - self.spent) / self.length))

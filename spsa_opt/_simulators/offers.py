@@ -38,6 +38,7 @@ class Offers:
     behaviour: Callable[[np.ndarray, np.ndarray], tuple[str, np.ndarray, str, np.ndarray]] | None
     option_features: Callable[[Observation], np.ndarray] | None
     measures: bool
+    audit: Callable[[Act, int], tuple[bool, str]] | None
     identity: Mapping[str, Any]  # `given_settings` and `fingerprint`, if it has them
     withheld: Mapping[str, str]
 
@@ -103,6 +104,7 @@ def find_offers(env: Env, from_id: bool) -> Offers:
         behaviour=core.behaviour if holds("behaviour") else None,
         option_features=features if callable(features) else None,
         measures=callable(getattr(core, "measures", None)),
+        audit=core.audit if holds("audit") else None,
         identity={name: getattr(core, name) for name in ("given_settings", "fingerprint") if hasattr(core, name)},
         withheld=withheld,
     )

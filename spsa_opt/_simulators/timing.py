@@ -1,6 +1,5 @@
 """Whether an env's cost is an episode's total or a long-run mean, and how long its episodes are."""
 
-import contextlib
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -28,7 +27,7 @@ class Timing:
     limit: int | None  # the most steps in an episode, if that is stated
     guess: int | None  # of an episode's length
     unended_after: int = 0  # random steps, if nothing but their not ending an episode says that the env is continuing
-    faults: bool = False  # whether those steps were idle ones, after random ones had ended in a fault
+    faults: bool = False  # whether episodes did end in those steps, but only in faults
 
     @property
     def horizon(self) -> int:
@@ -39,7 +38,7 @@ class Timing:
             return []
         found = f"no episode ended in {self.unended_after:,} random steps"
         if self.faults:
-            found = f"the env has no time limit, and ended only in a fault, not in {self.unended_after:,} idle steps"
+            found = f"the env has no time limit, and in {self.unended_after:,} trial steps it ended only in faults"
         return [
             f"{found}, so the cost is a mean per step: "
             "pass episodic=True for whole episodes, or episodic=False to confirm"
@@ -73,6 +72,11 @@ def _until_the_end(steps: Iterator[tuple[float, bool]], most: int) -> tuple[list
     return costs, False
 
 
+def random_episode(env: Env, most: int) -> int:
+    """Its steps, up to `most`."""
+    return len(_until_the_end(random_steps(env), most)[0])
+
+
 def classify(env: Env, offers: Offers, episodic: object, pilot: int) -> tuple[Timing, int]:
     """And the steps spent: an env that says nothing of itself is episodic if random actions end an episode."""
     limit = min(filter(None, (offers.time_limit, offers.episode_step_limit)), default=None)
@@ -81,20 +85,40 @@ def classify(env: Env, offers: Offers, episodic: object, pilot: int) -> tuple[Ti
         return Timing(True, 0, limit, limit), 0
     if stated is not None:
         return Timing(False, offers.warmup, limit, limit), 0
-    costs, ended = _until_the_end(random_steps(env), pilot)
-    spent = len(costs)
+    steps = random_steps(env)
+    costs, ended = _until_the_end(steps, pilot)
     if not ended:
-        return Timing(False, offers.warmup, None, None, pilot), spent
-    # An end that costs more than any step is a fault. A system that ends only so may well run for ever.
-    patience = min(pilot - spent, max(LEAST_PILOT // 2, PATIENCE * spent))
+        return Timing(False, offers.warmup, None, None, pilot), pilot
+    endless, spent = _ends_only_in_faults(env, steps, costs, pilot - len(costs))
+    if endless:
+        return Timing(False, offers.warmup, None, None, len(costs) + spent, faults=True), len(costs) + spent
+    return Timing(True, 0, None, len(costs)), len(costs) + spent
+
+
+def _ends_only_in_faults(
+    env: Env, steps: Iterator[tuple[float, bool]], first: list[float], most: int
+) -> tuple[bool, int]:
+    """Whether an env whose `first` random episode has ended would run for ever if kept safe; and the steps spent."""
+    patience = min(most // 2, max(LEAST_PILOT // 2, PATIENCE * len(first)))
+    if not _is_fault(first) or patience < PATIENCE * len(first):
+        return False, 0
+    episodes = [first, *(_until_the_end(steps, patience // PATIENCE)[0] for _ in range(PATIENCE))]
+    spent = sum(map(len, episodes[1:]))
+    # Every step costs, and the end comes at any time for one price. A total would only reward quitting.
+    priced = [costs for costs in episodes if costs[-1] == first[-1] and min(costs) >= 0]
+    if 2 * len(priced) > len(episodes) and len(set(map(len, priced))) > 1:
+        return True, spent
+    try:
+        idle, ended = _until_the_end(_steps(env, idle_actions(env)), patience)
+    except ValueError:  # no generic policy fits its actions
+        return False, spent
+    return not ended, spent + len(idle)
+
+
+def _is_fault(costs: list[float]) -> bool:
+    """Whether an episode's last step costs more than any other, and far more than most."""
     before = np.abs(costs[:-1] or [0])
-    if costs[-1] > max(before.max(), FAULT * np.median(before)) and patience >= PATIENCE * spent:
-        with contextlib.suppress(ValueError):  # no generic policy fits its actions
-            idle, ended = _until_the_end(_steps(env, idle_actions(env)), patience)
-            spent += len(idle)
-    if ended:
-        return Timing(True, 0, None, len(costs)), spent
-    return Timing(False, offers.warmup, None, None, patience, faults=True), spent
+    return bool(costs[-1] > max(before.max(), FAULT * np.median(before)))
 
 
 def collapsed(costs: np.ndarray, lengths: np.ndarray, last_costs: np.ndarray, most: int) -> bool:

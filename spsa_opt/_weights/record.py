@@ -10,9 +10,10 @@ from .._simulators.simulator import Runs
 from .._simulators.timing import Timing
 from .openings import Openings
 from .shaping import Shaping
-from .strategy import Strategy
+from .strategy import Strategy, WidthRule
 
 TIME_CONSTANTS = 4  # of the memory's integral, in a run
+BOLD, STEADY, CAREFUL = WidthRule(0.27, 0.75), WidthRule(0.45, 0.75), WidthRule(0.7, 0.2)
 KEPT = 3  # best centres, for the final selection
 
 
@@ -38,7 +39,7 @@ class Known(Record):
         "shaping",
         "openings",
         "steps",
-        "least_seeds",
+        "has_goal",
         "centres",
         "centre_costs",
     )
@@ -51,7 +52,7 @@ class Known(Record):
         self.linear = Strategy(network, start)  # the last linear leader, once another kind has replaced it
         self.shaping, self.openings = Shaping(), Openings()
         self.steps = 1.0  # in one of the leader's runs
-        self.least_seeds = 1  # for each probe
+        self.has_goal = False  # whether an input varies from seed to seed, but hardly within a run
         self.centres, self.centre_costs = np.zeros((0, network.size)), np.zeros(0)
 
     def strategy_from(self, theta: np.ndarray) -> Strategy:
@@ -63,6 +64,15 @@ class Known(Record):
     @property
     def leak(self) -> float:
         return min(0.5, TIME_CONSTANTS / self.steps)
+
+    def width_rule(self, strategy: Strategy) -> WidthRule:
+        """Wide probes step over the local optima of a gait. They only blur a regulator, whose every step costs, and
+        the scores of choices, which have no scale. A noisy window cannot tell narrow probes apart."""
+        if not self.network.decoder.continuous.any():
+            return STEADY
+        if self.shaping.earns and not self.has_goal:
+            return BOLD
+        return CAREFUL if self.watcher.timing.episodic and not strategy.deep and not self.shaping.earns else STEADY
 
     def remember(self, centre: np.ndarray, cost: float) -> None:
         centres, costs = np.vstack([self.centres, centre]), np.append(self.centre_costs, cost)

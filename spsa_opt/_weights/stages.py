@@ -10,7 +10,8 @@ from .._policies.moments import Moments
 from .record import Known
 from .strategy import Strategy
 
-GOAL_SEEDS = 2
+GOAL_RATIO = 10  # of an input's variance between seeds to its variance within a run
+GOAL_SEEDS = 2  # for each probe, at least
 LOOKS = 6  # seeds for the first look at the observations, at most
 GENERATIONS, DEEP_GENERATIONS = 200, 60  # at least, before probes get more seeds; hidden units overfit a single seed
 PAIRS_ROOT, LEAST_PAIRS, MOST_PAIRS = 6, 8, 32
@@ -31,15 +32,14 @@ class Scale(Stage[Known]):
         network = self.record.network
         offsets = np.zeros((3, network.size))
         offsets[:2, network.places()[:, -1]] = np.outer([0.5, -0.5], rng.normal(size=network.outputs))
-        return self.record.best + offsets / network.gains, max(1, min(LOOKS, budget // 100, (budget - spent) // 3))
+        return self.record.best + offsets / network.gains, max(1, min(LOOKS, budget // 60, (budget - spent) // 3))
 
     def tell(self, costs: np.ndarray) -> None:
         record, runs = self.record, self.record.watcher.last
         steps = runs.steps[-costs.shape[1] :]
         record.leader.whitening.see([Moments.pooled(runs.moments)])
-        if _sets_a_goal(runs.moments[-costs.shape[1] :]):
-            record.least_seeds = GOAL_SEEDS
-        record.shaping.begin(costs[-1], steps)
+        record.has_goal = _sets_a_goal(runs.moments[-costs.shape[1] :])
+        record.shaping.begin(costs[-1], steps, np.array(runs.last_costs[-len(steps) :] or 0.0))
         record.steps, self.level, self.done = float(steps.mean()), float(costs[-1].mean()), True
         if record.leader.remembering:
             record.leader.set_integral(record.leak)
@@ -49,7 +49,7 @@ def _sets_a_goal(seen: list[Moments]) -> bool:
     """Whether an input varies from seed to seed, but hardly within a run. One seed cannot tell it from an offset."""
     within = np.mean([each.variance for each in seen], axis=0)
     means = np.array([each.mean for each in seen])
-    return bool((means.var(axis=0) > 10 * within + 1e-12 * means.mean(axis=0) ** 2).any())
+    return bool((means.var(axis=0) > GOAL_RATIO * within + 1e-12 * means.mean(axis=0) ** 2).any())
 
 
 class Evolution(Stage[Known]):
@@ -79,7 +79,7 @@ class Evolution(Stage[Known]):
         points = strategy.propose(rng, max(1, min(pairs, (left - 1) // 2)))
         wanted = budget // ((DEEP_GENERATIONS if strategy.deep else GENERATIONS) * len(points))
         return points, max(
-            1, min(max(wanted, self.record.least_seeds), left // len(points), MOST_NUMBERS // points.size)
+            1, min(max(wanted, GOAL_SEEDS * self.record.has_goal), left // len(points), MOST_NUMBERS // points.size)
         )
 
     def tell(self, costs: np.ndarray) -> None:
@@ -89,7 +89,7 @@ class Evolution(Stage[Known]):
             self.level, record.steps = float(costs[-1].mean()), float(runs.steps[-samples:].mean())
             if self.strategy.generation and not math.isnan(self.level):
                 record.remember(self.strategy.theta, self.level)
-        if watcher.timing.episodic and watcher.progress < EXACT_FROM:
+        if watcher.timing.episodic and (watcher.progress < EXACT_FROM or record.shaping.faults_have_one_price):
             costs = record.shaping.shaped(costs.ravel(), runs, watcher.stop_at).reshape(costs.shape)
         if watcher.stop_at and limit:
             record.openings.used()
@@ -98,7 +98,7 @@ class Evolution(Stage[Known]):
             openings = np.reshape(runs.opening_costs, costs.shape).mean(axis=1)
             record.openings.test(openings, costs.mean(axis=1), lasted=np.median(runs.steps) == limit)
         seen = [Moments.pooled(runs.moments[i : i + samples]) for i in range(0, costs.size, samples)]
-        self.strategy.learn(costs.mean(axis=1), seen, watcher.progress)
+        self.strategy.learn(costs.mean(axis=1), seen, watcher.progress, record.width_rule(self.strategy))
 
 
 class FinalSelection(Selection):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -15,14 +16,19 @@ from .whitening import Whitening
 LINEAR_WIDTHS, DEEP_WIDTHS = (0.4, 0.8, 2.0, 0.15, 0.02, 6.0), (2.0, 2.0, 2.0, 2.0, 0.6, 0.2, 0.02, 6.0)
 GROWN_WIDTHS = (0.5, 0.25, 1.0, 2.0)  # as shares of the width that the smaller policy had reached
 TRIVIAL, FUSSY_TRIES = 0.01, 10  # a gain under this share of what the first probes changed does not count at first
-ON_SLOPE, RESIZING = 0.45, 0.5  # the share of pairs that should lie on a slope, and how fast the width follows it
+RESIZING = 0.5  # how fast the width follows the share of pairs on a slope
 WIDEST_LINEAR, WIDEST_DEEP = 8.0, 2.0  # any wider, and the hidden units forget their places
-NARROWEST, REFINE_FROM = 0.75, 0.7  # narrow probes get caught in a rugged cost, so they come last
+REFINE_FROM = 0.7  # of the budget; narrow probes get caught in a rugged cost, so they come last
 NARROWEST_OF_MANY = 0.15  # many weights that are refined further end on the edge of a cliff
 SHARPNESS = 3.0  # of a new hidden unit, for each deviation of the observations
 AVERAGING = 6  # the answer averages about the last sixth of the steps
 SPREADS_KEPT, LAST_GAIN = 8, 0.25
 COVARIANCE_RATE, MOST_CORRELATED = 0.6, 64  # xNES's rate; more weights than this would take too long to learn
+
+
+class WidthRule(NamedTuple):
+    on_slope: float  # the share of pairs that should lie on a slope; the less, the wider the probes become
+    narrowest: float  # as a share of the first width, until the refinement
 
 
 class Strategy(Stateful):
@@ -97,7 +103,7 @@ class Strategy(Stateful):
         changes = self._changes(self._layers(self.normals))
         return self.theta + np.concatenate([changes, -changes, 0 * changes[:1]])
 
-    def learn(self, costs: np.ndarray, seen: Sequence[Moments], progress: float) -> None:
+    def learn(self, costs: np.ndarray, seen: Sequence[Moments], progress: float, rule: WidthRule) -> None:
         """`seen` is what each point's runs saw, and `progress` the share of the budget that is spent."""
         ranked = np.where(np.isnan(costs), np.inf, costs)
         probes, centre = ranked[:-1], ranked[-1]
@@ -117,7 +123,7 @@ class Strategy(Stateful):
         self.theta, self.generation = self.theta + self._changes(step)[0], self.generation + 1
         self.average = self.average + min(1.0, AVERAGING / self.generation) * (self.theta - self.average)
         self._adapt_covariance(weights)
-        self._adapt_width(probes, centre, progress)
+        self._adapt_width(probes, centre, progress, rule)
 
     def _leaves_the_start(self, probes: np.ndarray, centre: float) -> bool:
         """Doing nothing is often a local optimum, and narrow probes find only trivial gains around it."""
@@ -145,16 +151,17 @@ class Strategy(Stateful):
         rate = COVARIANCE_RATE * (3 + math.log(size)) / size**1.5
         self.transform = (vectors * np.exp(rate / 2 * values)) @ vectors.T @ self.transform
 
-    def _adapt_width(self, probes: np.ndarray, centre: float, progress: float) -> None:
+    def _adapt_width(self, probes: np.ndarray, centre: float, progress: float, rule: WidthRule) -> None:
         """A pair lies on a slope if its centre's cost is between its own two, or on a plateau if all are equal.
 
         Noise alone puts a third of the pairs on a slope, and probes that are too wide none.
         """
+        wanted, narrowest = rule
         sides = (probes > centre).astype(int) - (probes < centre)
         on_slope = float(np.mean(1 - np.abs(sides.reshape(2, -1).sum(axis=0)) / 2)) * np.isfinite(centre)
         first = min(self.widths[0], self.widths[self.tries % len(self.widths)])
-        share = NARROWEST if progress < REFINE_FROM else NARROWEST_OF_MANY if self.transform is None else 1e-9
-        self.width = min(max(self.width * math.exp(RESIZING * (on_slope - ON_SLOPE)), share * first), self.widest)
+        share = narrowest if progress < REFINE_FROM else NARROWEST_OF_MANY if self.transform is None else 1e-9
+        self.width = min(max(self.width * math.exp(RESIZING * (on_slope - wanted)), share * first), self.widest)
 
 
 def _rank_weights(costs: np.ndarray, chosen: int) -> np.ndarray:

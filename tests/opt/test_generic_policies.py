@@ -76,7 +76,7 @@ def test_the_mountain_car_is_driven_out():
     assert evaluate("MountainCarContinuous-v0", result.controller, seed=0, runs=5).mean < -80
 
 
-@pytest.mark.parametrize("stop", [1, 22, 80, 125])
+@pytest.mark.parametrize("stop", [1, 15, 50, 75, 125])
 def test_a_checkpoint_continues_at_any_stage(stop, tmp_path):
     env, keywords = Guess(lambda x, a: abs(a - abs(x))), {"policy": "auto", "budget": 1500, "seed": 0}
     tune(env, checkpoint=tmp_path / "c", maxiter=stop, **keywords)

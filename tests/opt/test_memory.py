@@ -179,7 +179,13 @@ def test_predict_keeps_a_state_for_each_env(saved, own):
     assert controller(seen[0, 0]) != pytest.approx(actions[0][0])
 
 
+def test_auto_finds_memory_where_a_load_is_unseen():
+    result = tune(Oven, policy="auto", budget=40_000, seed=0)
+    best_pi = min(by_hand([p, i], 32).sum(axis=1).mean() for p in (4, 6) for i in (2, 4))
+    assert result.policy == "memory" and evaluate(Oven, result.controller, seed=1).mean < 1.5 * best_pi
+
+
 def test_stepping_together_remembers_as_stepping_alone_does():
-    theta = tune(ABR, policy="memory", budget=6000, seed=0).x
+    theta = tune(ABR, policy="memory", budget=3000, seed=0).x
     runs = {"policy": "memory", "seed": 0, "runs": 3, "steps": 100}
     assert evaluate(ABR, theta, **runs).costs == pytest.approx(evaluate(gym.Wrapper(bare(ABR)), theta, **runs).costs)

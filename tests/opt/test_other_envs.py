@@ -304,14 +304,15 @@ def test_windows_too_short_for_the_warm_up_are_said():
 
 
 class Motor(Dial):
-    """Every step costs, and a strong action trips it for a fixed price. Holding it at 0.6 costs 2 in 50 steps."""
+    """Every step costs, and an unsafe action trips it for a fixed price. Holding it at 0.6 costs 2 in 50 steps."""
 
-    def __init__(self):
+    def __init__(self, unsafe=(0.8, 1)):
         super().__init__(np.inf, 0.04, 0.6)
+        self.unsafe = unsafe
 
     def step(self, action):
         obs, reward, *rest = super().step(action)
-        return (obs, -1.0, True, False, {}) if action[0] > 0.8 else (obs, reward, *rest)
+        return (obs, -1.0, True, False, {}) if self.unsafe[0] < action[0] <= self.unsafe[1] else (obs, reward, *rest)
 
 
 def test_episodes_that_collapse_are_said():
@@ -319,10 +320,16 @@ def test_episodes_that_collapse_are_said():
     assert "collapse" not in tune(TimeLimit(Motor(), 50), budget=2000, **KNOB | {"bounds": [(0, 0.7)]}).message
 
 
-def test_an_env_that_ends_only_in_a_fault_is_continuing():
-    result = tune(Motor(), budget=10_000, **KNOB)
+@pytest.mark.parametrize("unsafe", [(0.8, 1), (0.1, 0.52)])  # the second holds the idle action
+def test_an_env_that_ends_only_in_a_fault_is_continuing(unsafe):
+    result = tune(Motor(unsafe), budget=10_000, **KNOB | {"x0": [0.7]})
     assert result.x == pytest.approx([0.6], abs=0.02) and "episodic=False" in result.message
-    assert "episodic=False" in str(spsa_opt.check_env(Motor()))
+    assert "episodic=False" in str(spsa_opt.check_env(Motor(unsafe)))
+
+
+def test_a_generic_policy_does_not_learn_to_quit():
+    result = tune(TimeLimit(Motor(), 50), budget=20_000, seed=0, maxiter=20)
+    assert result.controller(np.zeros(1)) == pytest.approx(0.6, abs=0.05)
 
 
 def test_spaces_that_change_at_the_next_reset(tmp_path):
@@ -355,9 +362,11 @@ def test_the_command_takes_a_dict_of_arrays(tmp_path):
         "import gymnasium as gym, numpy as np\nfrom gymnasium.envs.classic_control import CartPoleEnv\n"
         "def push(theta, obs): return int(theta['w'] @ obs > theta['k'])\n"
         "push.initial = {'w': np.zeros(4), 'k': 0.0}\nclass Mine(CartPoleEnv): policy = staticmethod(push)\n"
+        "Mine.audit = lambda self, controller, seed: (False, f'pushed {controller(np.zeros(4)) in (0, 1)}')\n"
         "gym.register('MyEnv-v0', 'my_env:Mine', max_episode_steps=20)"
     )
     assert "w[3] = " in run(*SPSA, "tune", "my_env:MyEnv-v0", "--budget=2000", "--out=out", cwd=tmp_path).stdout
     header, first, *_ = csv.reader((tmp_path / "out" / "history.csv").read_text().splitlines())
     assert header[3:] == ["w[0]", "w[1]", "w[2]", "w[3]", "k"] and len(first) == 8
-    assert "untuned" in run(*SPSA, "evaluate", "out", "my_env:MyEnv-v0", "--untuned", cwd=tmp_path).stdout
+    scored = run(*SPSA, "evaluate", "out", "my_env:MyEnv-v0", "--untuned", cwd=tmp_path).stdout
+    assert "untuned" in scored and "audit FAILED: pushed True" in scored

@@ -111,7 +111,8 @@ def test_scoring_seeds_are_never_search_seeds():
     x = tune(Watched, budget=3000, seed=0, episodic=False).x
     searched, seen[:] = max(seen), []
     evaluate(Watched, x, seed=0, steps=10, episodic=False)
-    assert searched < FIRST_SCORING_SEED <= min(seen) <= max(seen) < 2**31
+    scored = seen[-32:]  # after a first reset that only looks at the env's spaces
+    assert searched < FIRST_SCORING_SEED <= min(scored) <= max(scored) < 2**31
 
 
 @pytest.mark.parametrize(
