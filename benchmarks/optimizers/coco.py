@@ -59,10 +59,8 @@ def pycma(f, start, budget, seed, noise):
 
 def regret(out, without, optimizer, size, budget, noise, function, instance):
     without = without if optimizer is auto else None
-    path = (
-        out
-        / f"{optimizer.__name__}{f' without {without}' if without else ''} {size} {budget} {noise} {function} {instance}.json"
-    )
+    name = optimizer.__name__ + (f" without {without}" if without else "")
+    path = out / f"{name} {size} {budget} {noise} {function} {instance}.json"
     if not path.exists():
         problem, rng = cocoex.BareProblem("bbob", function, size, instance), np.random.default_rng([function, instance])
         least, start = problem.best_value(), rng.uniform(-4, 4, size) * (instance > 1)

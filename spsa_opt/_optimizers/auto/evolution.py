@@ -10,9 +10,10 @@ from .local import LocalStage, row_means
 from .restart import CYCLE, is_broad, region
 
 BROAD, NARROW = 0.2, 0.05  # the first σ, in widths of the region
+BROAD_CALLS = 5  # local searches' worth, with less than which σ begins smaller in proportion
 GENERATIONS = 25  # times the root of the size: the fewest that the calls must pay for, if the population is to grow
 HOPELESS = 0.1  # its costs' range, over their height above the best point's
-SAME_BASIN = 0.02  # σ, below which a mean beside the best point has only found it again
+SAME_BASIN = 0.02, 0.0003  # with noise, and without: σ below which a mean beside the best point has only found it again
 
 
 class Evolution(LocalStage):
@@ -23,7 +24,7 @@ class Evolution(LocalStage):
 
     def __init__(self, record: Knowledge) -> None:
         super().__init__(record, region(record, record.restarts - 1))
-        self.broad = is_broad(record, record.restarts - 1)
+        self.broad = is_broad(record.restarts - 1)
         self.mean, self.sigma = self.units.of(record.rivals[0]), BROAD if self.broad else NARROW
         self.covariance, self.paths = np.eye(self.size), np.zeros((2, self.size))
         self.population = 0
@@ -35,7 +36,8 @@ class Evolution(LocalStage):
         if not self.population:
             least = 4 + int(3 * math.log(self.size))
             most = left / (GENERATIONS * math.sqrt(self.size) + 25)
-            wanted = least * 2 ** min(1 + record.restarts // (CYCLE if record.exact else 2), 9) if self.broad else least
+            wanted = least * 2 ** min(1 + record.restarts // CYCLE, 9) if self.broad else least
+            self.sigma = min(self.sigma, max(NARROW / 2, BROAD * left / (BROAD_CALLS * record.search_calls)))
             self.population = record.batch * math.ceil(max(least, min(wanted, most)) / record.batch)
         window, best = 10 + 15 * self.size // self.population, record.lowest_cost if record.exact else record.level
         if len(medians) >= 5 and not record.exact and medians[-5:].mean() + self.spread / 4 < best:
@@ -46,8 +48,8 @@ class Evolution(LocalStage):
             return None
         recent = max(self.spread, float(np.ptp(medians[-5:])))
         deviation = self.sigma * math.sqrt(self.covariance.diagonal().max())
-        settled = medians[-1] > best and ("smooth" in record.finished or not record.exact)
-        if settled and deviation < SAME_BASIN and np.abs(self.mean).max() < 2 * deviation:
+        beside = np.abs(self.mean).max() < 2 * deviation < 2 * SAME_BASIN[record.exact]
+        if beside and medians[-1] > best and not record.rough:
             return Ending(Outcome.CONVERGED, "it has come back to the best point")
         if recent <= 1e-13 * abs(medians[-1]) or deviation < 1e-11:
             return Ending(Outcome.CONVERGED, "its costs no longer differ")

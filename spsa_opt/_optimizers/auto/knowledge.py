@@ -28,7 +28,20 @@ def require_finite(distances: np.ndarray | float) -> None:
 
 class Knowledge(Record):
     saved = (
-        *("best", "rivals", "level", "width", "shape", "age", "finished", "scale", "spread", "fallback", "checked_at"),
+        *(
+            "best",
+            "rivals",
+            "level",
+            "width",
+            "shape",
+            "age",
+            "finished",
+            "rough",
+            "scale",
+            "spread",
+            "fallback",
+            "checked_at",
+        ),
         *("points", "costs", "counts", "groups", "lowest", "lowest_cost", "repeats", "noisy", "exact", "risky"),
         *("restarts", "restart_until", "saturates", "second_opinion"),
     )
@@ -65,6 +78,7 @@ class Knowledge(Record):
         if not np.array_equal(point, self._best):
             self.width, self.age = FIRST_WIDTH, 0.0  # of probes, in scales; and of SPSA's gain
             self.shape = np.zeros((0, 0))  # maps a sphere onto the cost's contours, if they are known
+            self.rough = False  # whether a search for a smooth cost has stalled here, short of the bottom
             self.finished: list[str] = []  # the kinds of search that have nothing more to give here
         self._best = point
 

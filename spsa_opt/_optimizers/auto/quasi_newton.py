@@ -54,11 +54,12 @@ class QuasiNewton(LocalStage):
         if "quasi-Newton" in record.finished or not len(self.axes):
             return Ending(Outcome.CONVERGED, "it has nothing to do here")
         if self.failures >= MOST_FAILURES:
-            return Ending(Outcome.CONVERGED, "its steps have stopped gaining")
+            rough = self.misfit > ROUGH and left > record.search_calls
+            return Ending(Outcome.STALLED if rough else Outcome.CONVERGED, "its steps have stopped gaining")
         if self.doing == "gradient" and left <= self._offsets().size / self.size + 2:
             return Ending(Outcome.CONVERGED, "too few calls are left for a gradient")
-        if self.misfit > ROUGH and left > 2 * record.search_calls and self._slow(left):
-            return Ending(Outcome.CONVERGED, "the cost is not smooth, and it gains little")
+        if self.misfit > ROUGH and left > record.search_calls and self._slow(left):
+            return Ending(Outcome.STALLED, "the cost is not smooth, and it gains little")
         return None
 
     def _slow(self, left: int) -> bool:
@@ -69,8 +70,8 @@ class QuasiNewton(LocalStage):
     def hand_back(self) -> None:
         if self.doing != "repeat":
             super().hand_back()
-            smooth = self.failures >= MOST_FAILURES and self.misfit < ROUGH
-            self.record.finished = sorted({*self.record.finished, "quasi-Newton", *["smooth"] * smooth})
+            self.record.finished = sorted({*self.record.finished, "quasi-Newton"})
+            self.record.rough |= self.outcome is Outcome.STALLED
 
     def ask(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
         units = self.units

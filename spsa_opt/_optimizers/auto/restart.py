@@ -8,16 +8,16 @@ from .local import LocalStage, row_means
 
 WIDENINGS = (1, 4, 16)  # of the scale, by turns, as far as the bounds allow
 SHARE_AFTER_A_WIN, CLOSE_WIDTH = 0.7, 0.02  # of the calls that are left; and of a scale
-CYCLE = 4  # restarts: one from the best point itself, and then the others
+CYCLE = 3  # restarts, of which the first is broad
 
 
 def region(record: Knowledge, number: int) -> np.ndarray:
     return record.region(WIDENINGS[number % len(WIDENINGS)])
 
 
-def is_broad(record: Knowledge, number: int) -> bool:
+def is_broad(number: int) -> bool:
     """Whether a restart is to find the shape that ripples lie on, and not another basin (as in BIPOP-CMA-ES)."""
-    return number % (CYCLE if record.exact else 2) == 0
+    return number % CYCLE == 0
 
 
 class Restart(LocalStage):
@@ -27,7 +27,7 @@ class Restart(LocalStage):
 
     def __init__(self, record: Knowledge) -> None:
         super().__init__(record, region(record, record.restarts))
-        self.chosen, self.until = np.zeros((int(record.exact and is_broad(record, record.restarts)), self.size)), 0
+        self.chosen, self.until = np.zeros((int(record.exact and is_broad(record.restarts)), self.size)), 0
 
     def ending(self, spent: int, budget: int) -> Ending | None:
         record = self.record

@@ -41,7 +41,7 @@ TRANSITIONS: Transitions = {
         OUT_OF_BUDGET: "final selection",
     },
     "selection": {KEPT: "quasi-Newton", REPLACED: "quasi-Newton"},
-    "quasi-Newton": {CONVERGED: "coordinate search", OUT_OF_DEPTH: "SPSA"},
+    "quasi-Newton": {CONVERGED: "coordinate search", STALLED: "restart", OUT_OF_DEPTH: "SPSA"},
     "coordinate search": {CONVERGED: "restart", OUT_OF_DEPTH: "SPSA"},
     "SPSA": {CONVERGED: "restart", STALLED: "scale", OUT_OF_RANGE: "scale", OUT_OF_BUDGET: "final selection"},
     "restart": {CONVERGED: "evolution", OUT_OF_BUDGET: "SPSA"},
