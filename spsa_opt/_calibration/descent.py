@@ -79,6 +79,12 @@ class Descent(Stateful):
         if not self.owed:
             self.plan()
 
+    @property
+    def safe_step(self) -> np.ndarray:
+        """What may be taken of the step with no trial: nothing after a poor one, and no more than has proved good."""
+        proven, length = self.trust.radius / step.GROWTH, self.surrogate.length(self.step)
+        return self.step * self.trusted * (proven / length if length > proven else 1)
+
     def unpinned(self) -> np.ndarray:
         response = self.surrogate.fit()
         return unpinned(self.surrogate, response, self._misfit(response))

@@ -54,7 +54,7 @@ class LeastSquares(Search):
             return self.box.decode(self.best)
         # An untried step is worth its risk only where a trial could not judge it, or calls are too few for one.
         worth_it = not self.exact and (not self.quiet or len(self.surrogate) < 3 * self.surrogate.size)
-        return self.box.decode(self.surrogate.centre + (worth_it and self.descent.trusted) * self.descent.step)
+        return self.box.decode(self.surrogate.centre + worth_it * self.descent.safe_step)
 
     @property
     def promise(self) -> float:

@@ -16,6 +16,7 @@ QUIET_REACH, WARY_REACH, NOISY_REACH = 0.03, 0.1, 0.2  # of the survey: with no 
 MOST_REACH = 0.5
 LEAST_SIGNAL, MOST_SIGNAL = 5.0, 10.0  # a probe's effect, in multiples of the noise, beyond which it need not reach
 GOOD, BAD = 0.7, 0.1  # shares of the foreseen gain
+GROWTH = 2.5  # of the radius, over the length of a good step
 RELINEARIZATIONS = 3
 
 
@@ -40,7 +41,7 @@ class Trust(Stateful):
     def tried(self, length: float, ratio: float, blind: bool) -> None:
         """After a step that brought `ratio` of its foreseen gain. If `blind`, the fault may be too few probes."""
         if ratio > BAD:
-            self.radius = max(self.radius / 2, length * (2.5 if ratio > GOOD else 1))
+            self.radius = max(self.radius / 2, length * (GROWTH if ratio > GOOD else 1))
         else:
             self.radius = max(self.radius / 4, 0.7 * length) if blind else min(self.radius, length / 2)
 
