@@ -1,5 +1,6 @@
 """`calibrate`, against closed forms and SciPy."""
 
+import itertools
 import math
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -89,11 +90,9 @@ def test_neither_loose_bounds_nor_a_start_of_the_wrong_size_hurt(start, bounds):
 
 
 def test_a_call_that_blows_up_does_not_bend_the_fit():
-    # On this seed an early step makes the decay a growth.
-    errors = [
-        rms(decay(calibrate(noisy(decay, k), OBSERVED, START, budget=40, seed=0).x) - OBSERVED) for k in (100, 101)
-    ]
-    assert max(errors) < NOISE
+    calls, f = itertools.count(), noisy(decay)
+    result = calibrate(lambda x: f(x) + 5 * TIMES * (next(calls) == 20), OBSERVED, START, budget=40, seed=0)
+    assert rms(decay(result.x) - OBSERVED) < NOISE / 2
 
 
 def test_names_log_scales_integers_and_bounds():

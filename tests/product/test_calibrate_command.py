@@ -6,8 +6,10 @@ import math
 import shutil
 
 import pytest
-from helpers import ROOT, SPSA, run
+from helpers import ROOT
+from typer.testing import CliRunner
 
+from spsa_opt._cli import app
 from spsa_opt._cli.observed_file import read_observed
 from spsa_opt._cli.outputs_reading import OutputsReading
 from spsa_opt._simulators.reading import Unreadable
@@ -22,14 +24,14 @@ def reading(folder, text, columns=None, encoding="utf-8"):
 
 def test_the_example_finds_the_values_that_made_its_data_and_resumes(tmp_path):
     problem = shutil.copytree(ROOT / "examples" / "calibration", tmp_path / "example") / "problem.toml"
-    command = *SPSA, "calibrate", problem, "--out", tmp_path / "out", "--holdout", 0.2, "--workers", 2
-    report = json.loads(run(*command, "--json").stdout)
+    words = ["calibrate", str(problem), "--out", str(tmp_path / "out"), "--holdout", "0.2", "--workers", "2"]
+    report = json.loads(CliRunner().invoke(app, [*words, "--json"]).stdout)
     assert report["params"] == pytest.approx({"start": 90, "room": 21, "rate": 0.08}, rel=0.05)
     assert report["success"] and report["fun"] < 1.5 and report["holdout"] < 1.5
     rows = list(csv.DictReader((tmp_path / "out" / "fit.csv").open()))
     assert rows[1]["name"] == "temperature[5]" and sum(int(row["held_out"]) for row in rows) == 2
     log = (tmp_path / "out" / "calls.csv").read_text()
-    assert "rate = 0.0" in run(*command).stdout and (tmp_path / "out" / "calls.csv").read_text() == log
+    assert "rate = 0.0" in CliRunner().invoke(app, words).stdout and (tmp_path / "out" / "calls.csv").read_text() == log
     assert log.count("\n") == 1 + report["nfev"] and (tmp_path / "out" / "fit.png").exists()
 
 
