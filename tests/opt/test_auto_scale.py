@@ -120,3 +120,14 @@ def test_failures_that_ignore_x_turn_it_from_nowhere(by_seed):
         return bowl(minimize(f, [0.8] * 20, [(0, 1)] * 20, budget=2000, seed=seed).x)
 
     assert stats.gmean([regret(seed) for seed in range(3)]) < 0.005  # from 5
+
+
+@pytest.mark.parametrize("budget", [10, 20, 40])
+def test_a_handful_of_exact_calls_never_end_above_the_lowest(budget):
+    def f(x):
+        costs.append(optimize.rosen(x))
+        return costs[-1]
+
+    for seed in range(5):
+        costs = []
+        assert minimize(f, [0.8, 0.6, 0.4], budget=budget, seed=seed).fun <= min(costs) + 1e-12

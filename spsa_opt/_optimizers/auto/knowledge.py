@@ -111,8 +111,17 @@ class Knowledge(Record):
 
     def reserve(self, budget: int) -> int:
         """The calls to keep for the final selection."""
-        needless = self.moving or self.exact or self.risky or self.checked(budget) or FINAL_SHARE * budget < 3
-        return 0 if needless else int(FINAL_SHARE * budget)
+        if self.moving or self.exact or self.risky or self.checked(budget):
+            return 0
+        if self.few_calls(budget):  # if no noise has shown, one seed can tell the answer from the lowest point
+            return 0 if self.noisy or budget < 8 else 2
+        return int(FINAL_SHARE * budget)
+
+    def few_calls(self, budget: int) -> bool:
+        return FINAL_SHARE * budget < 3
+
+    def enter_final_selection(self, budget: int, *rivals: np.ndarray) -> None:
+        self.rivals, self.checked_at = np.array([self.lowest] if self.few_calls(budget) else rivals), budget
 
     def may_restart(self, spent: int, budget: int) -> bool:
         """With noise to average, restarts get a share of the calls that were left at the first. Else they get all."""

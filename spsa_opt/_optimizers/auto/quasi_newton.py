@@ -120,8 +120,10 @@ class QuasiNewton(LocalStage):
             self._fail()
             return
         self.step = np.zeros(self.size)
-        self.step[self.axes[free]] = -_solve(self.hessian[np.ix_(free, free)], gradient[free])
-        self.step *= min(1.0, LONGEST * (1 + np.abs(z).max()) / np.abs(self.step).max())
+        longest = LONGEST * (1 + np.abs(z).max())
+        least = 1e-12 * np.abs(gradient[free]).max() / longest  # a mere slope has no curvature to divide by
+        self.step[self.axes[free]] = -_solve(self.hessian[np.ix_(free, free)], gradient[free], least)
+        self.step *= longest / max(longest, np.abs(self.step).max())
         self.lengths, self.heights = np.append(0, self._ladder(LENGTH_RATIO**2)), values[-1:]
         self.doing = "line"
 
@@ -173,10 +175,10 @@ class QuasiNewton(LocalStage):
         self.doing, self.failures = "gradient", self.failures + 1
 
 
-def _solve(hessian: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-    units = 1 / np.sqrt(np.abs(hessian.diagonal()) + 1e-300)
-    scaled = np.nan_to_num(hessian * units * units[:, None]) + 1e-14 * np.eye(len(units))
-    return units * np.linalg.lstsq(scaled, gradient * units, 1e-15)[0] + 1e-300
+def _solve(hessian: np.ndarray, gradient: np.ndarray, least: float) -> np.ndarray:
+    units = 1 / np.sqrt(np.abs(hessian.diagonal()) + least + 1e-300)
+    scaled = np.nan_to_num(hessian * units * units[:, None]) + np.diag(1e-14 + least * units**2)
+    return units * np.linalg.lstsq(scaled, gradient * units, 1e-15)[0]
 
 
 def _vertex(lengths: np.ndarray, heights: np.ndarray, best: int) -> float:

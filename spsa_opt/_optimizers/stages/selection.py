@@ -58,7 +58,9 @@ class Selection(Stage[Record]):
         if not sound.any():
             return 0
         first = int(sound.argmax())
-        gaps, errors, _ = _means(self.costs - self.costs[first])
+        gaps, errors, counts = _means(self.costs - self.costs[first])
+        if self.margin and self.record.noisy:
+            errors[counts < 2] = np.inf
         needed = np.maximum(self.margin * errors, self.worthwhile * abs(np.nanmean(self.costs[first])))
         scores = np.where(sound, np.nan_to_num(gaps + needed, nan=np.inf), np.inf)
         return int(scores.argmin()) if scores.min() < 0 else first

@@ -29,6 +29,7 @@ class Record(Stateful):
     """What is known so far. Points are rows in the units of the search's box."""
 
     saved: tuple[str, ...] = ("best", "rivals", "level")
+    noisy = True  # unless calls are known to agree
     relative = False  # whether only the differences of pairs are told; see `Search.relative`
 
     def __init__(self, start: np.ndarray) -> None:

@@ -71,5 +71,5 @@ class SPSA(Recursion):
         if outcome is Outcome.OUT_OF_BUDGET:
             # A point that was already good can be made worse by a few noisy steps.
             rivals = [record.fallback, (record.fallback + x) / 2, record.box.start]
-            record.rivals = np.array(rivals + [self.units.point(self.measured_best)] * self.failed)
-            record.checked_at = self.whole_budget
+            working = [self.units.point(self.measured_best)] * self.failed
+            record.enter_final_selection(self.whole_budget, *rivals, *working)

@@ -72,7 +72,7 @@ class Surrogate(LocalStage):
     def _trusted(self) -> bool:
         """A surface has weighed all that is known of the start, which a selection's few seeds would not add to."""
         start_in_doubt = ((self.probes.doubt > 0) & ~self.probes.z.any(axis=1)).any()
-        return not (start_in_doubt or self.hazards.clustered)
+        return not (start_in_doubt or self.hazards.clustered or self.record.few_calls(self.budget))
 
     def ending(self, spent: int, budget: int) -> Ending | None:
         self.budget = budget
@@ -105,7 +105,7 @@ class Surrogate(LocalStage):
                 return Ending(Outcome.STALLED, "the cost has steps")
             return Ending(Outcome.CONVERGED, f"after {schedule.rounds} rounds")
         if not self._trusted and (reserve := self.record.reserve(self.budget)) and left < 2 + reserve:
-            return Ending(Outcome.OUT_OF_BUDGET, "failures, or the start's cost, leave the answer in doubt")
+            return Ending(Outcome.OUT_OF_BUDGET, "the answer is in doubt")
         return None
 
     def hand_back(self) -> None:
@@ -120,8 +120,8 @@ class Surrogate(LocalStage):
         if self.outcome is Outcome.OUT_OF_DEPTH:  # a surface that is given up is no judge of its own best points
             record.rivals = units.points(np.array([self.shown, self.measured_best]))
         elif self.outcome is Outcome.OUT_OF_BUDGET:
-            record.best, record.checked_at = self.x, self.budget
-            record.rivals = np.array([units.point(self.measured_best), start])
+            record.best = self.x
+            record.enter_final_selection(self.budget, units.point(self.measured_best), start)
         else:
             record.best = units.point(self.measured_best if doubted else self.answer)
             record.best = record.lowest if record.seems_exact else record.best
