@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint docs
+.PHONY: demo test test-oldest lint docs bench
 
 demo: .venv/.has-demo
-	$(BIN)/spsa compare spsa/ABR-v0 --methods auto:feedback,auto:linear,auto,ppo,ars --budget 200000 --snapshots 18 --out out/demo
+	$(BIN)/spsa compare spsa/ABR-v0 --methods auto:feedback,auto:linear,ppo,ars,untuned --budget 50000 --snapshots 15 --eval-runs 16 --out out/demo
 
-test: .venv/.has-all
+test: .venv/.has-test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
 
 # The same tests, with each dependency at the lower end of its range.
@@ -17,22 +17,27 @@ test-oldest:
 	out/oldest/bin/pip install -q -c constraints.txt --no-deps ciw  # a peer for the tests, which asks for a newer NumPy
 	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=out/oldest/numba out/oldest/bin/pytest -q -n auto --dist loadfile
 
-docs: .venv/.has-all
+docs: .venv/.has-docs
 	$(BIN)/mkdocs build --strict
 
-lint: .venv/.has-all
+lint: .venv/.has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
+# Installs the peers that the commands in benchmarks/ need.
+bench: .venv/.has-bench
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/.has-demo: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install -q -c constraints.txt -e ".[rl]"
-	touch $@
+EXTRAS_demo := rl
+EXTRAS_test := rl,sumo,video,cluster,dev
+PEERS_test := ciw
+EXTRAS_docs := rl,docs
+EXTRAS_bench := rl,sumo,bench
 
-.venv/.has-all: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install -q -c constraints.txt -e ".[rl,sumo,video,cluster,bench,docs,dev]"
-	touch $@ .venv/.has-demo
+.venv/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install -q -c constraints.txt -e ".[$(EXTRAS_$*)]" $(PEERS_$*)
+	touch $@

@@ -26,8 +26,26 @@ plugins:
             show_if_no_docstring: true
 nav:
   - index.md
-  - tutorial.md
-  - Tuning: [own-simulator.md, policies.md, contract.md, problems.md, programs.md, auto.md, methods.md]
-  - Systems: [abr.md, queue-network.md, arx.md, traffic.md, sumo.md]
-  - Results: [comparing.md, rl-results.md, auto-benchmarks.md, reproduction.md, benchmarks.md]
-  - Project: [reference.md, architecture.md, extending.md]
+  - Guides:
+      - tutorial.md
+      - own-simulator.md
+      - policies.md
+      - comparing.md
+      - problems.md
+      - constraints.md
+      - ask-and-tell.md
+      - long-runs.md
+      - drifting.md
+      - programs.md
+      - calibration.md
+  - Systems: [abr.md, queue-network.md, arx.md, traffic.md, sumo.md, sumo-calibration.md]
+  - Reference: [reference.md, contract.md, problem-file.md, methods.md, auto.md, weight-search.md, architecture.md, extending.md]
+  - Results:
+      - rl-results.md
+      - auto-benchmarks.md
+      - policy-results.md
+      - problems-results.md
+      - calibration-results.md
+      - sumo-results.md
+      - reproduction.md
+      - benchmarks.md

@@ -1,4 +1,4 @@
-"""The ground state of an Ising chain by Qiskit's VQE, with `auto` as its optimizer. Needs qiskit-algorithms."""
+"""The ground state of an Ising chain by Qiskit's VQE, with `auto` as its optimizer. pip install qiskit-algorithms"""
 
 import functools
 
