@@ -58,7 +58,7 @@ class SumoEnv(gym.Env[np.ndarray, np.ndarray]):
 
     ## Arguments
     `config`, `decision_interval`, `yellow`, `all_red`, `min_green`, `max_red`, `sensor_range`, `time_to_teleport`,
-    `begin`, `end`, `sumo_options`, `output`: see docs/sumo.md.
+    `begin`, `end`, `sumo_options`, `output`: see docs/sumo-reference.md.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012

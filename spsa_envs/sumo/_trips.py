@@ -11,7 +11,7 @@ from ._pedestrians import Pedestrians
 vehicle, simulation = libsumo.vehicle, libsumo.simulation
 
 TRANSIT = {"bus", "coach", "tram", "subway", "rail", "rail_urban", "rail_electric", "rail_fast"}
-TAKEN_OUT = re.compile(rb'<tripinfo id="([^"]*)"[^>]* vaporized="[^"]')
+TAKEN_OUT = re.compile(rb'<tripinfo id="([^"]*)"[^>]* vaporized="(?!end)[^"]')
 
 
 @dataclass(slots=True)
