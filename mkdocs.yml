@@ -38,7 +38,7 @@ nav:
       - drifting.md
       - programs.md
       - calibration.md
-  - Systems: [abr.md, queue-network.md, arx.md, traffic.md, sumo.md, sumo-calibration.md]
+  - Systems: [abr.md, queue-network.md, arx.md, traffic.md, sumo.md, sumo-calibration.md, sumo-safety.md, sumo-reference.md]
   - Reference: [reference.md, contract.md, problem-file.md, methods.md, auto.md, weight-search.md, architecture.md, extending.md]
   - Results:
       - rl-results.md
@@ -47,5 +47,6 @@ nav:
       - problems-results.md
       - calibration-results.md
       - sumo-results.md
+      - traffic-results.md
       - reproduction.md
       - benchmarks.md

@@ -10,14 +10,13 @@ from ..knowledge import FEW, FIRST_WIDTH, Knowledge
 from ..local import LocalStage, row_means
 from ..units import Units
 from .axes import LEAST_ROOM, Axes
+from .guesses import VAST, by_results, by_size
 from .ladder import AMPLE, RATIO, Ladder, Unmeasured
 
 LEAST_CALLS, MOST_SHARE = 30, 0.4  # of the budget
 APPROACH = 0.7  # of the way to a bound, where a cost often has a pole
-VAST = 64.0  # a range over the start's size, beyond which the start is the second guess
 WIDEST_AXIS = 1000.0  # times the first guess
 AXIS_CALLS = 20  # for each parameter, in the budget, if axes are to be measured alone
-WELL = 50.0  # times the change on the second rung
 MOST_STRAIGHT = 3  # rungs by which a mere slope lengthens the scale; a search can travel the rest
 CALLS_TO_DOUBT = 16  # for each of many parameters; with fewer, plausible ranges are taken on trust
 LEAST_INTEGERS = 4.0  # in a scale
@@ -35,18 +34,12 @@ class Scale(LocalStage):
         self.ranges = (box.high / 2 - box.low / 2)[free] / self.units.scale * 2  # like all lengths here, in `units`
         self.guess = np.ones(self.size)
         if np.array_equal(record.scale, box.scale):
-            self.guess[self.ranges > 1.5] = self._by_size(self.ranges > 1.5)
-        self.rays, self.first = np.zeros((0, self.size)), np.zeros((0, self.size + 2))
+            self.guess[self.ranges > 1.5] = by_size(self.units, self.ranges > 1.5)
+        self.rays = np.zeros((0, self.size))
+        self.first = np.zeros((0, self.size + 2))  # the first probes, each with its mean cost and its count of calls
         self.ladder, self.axes = Ladder(0), Axes(self.size)
-        self.factor, self.rung, self.samples, self.calls = 0.0, 0, 1, 0
-
-    def _by_size(self, chosen: np.ndarray) -> np.ndarray:
-        """Scales from the start's entries. Where many look like draws from one law, which scatters their logs by
-        about 1, they are drawn together (James and Stein)."""
-        logs = np.log(4 * np.maximum(1.0, np.abs(self.units.origin[chosen])))
-        if len(logs) >= 6:
-            logs = logs.mean() + max(0.0, 1 - 1.5 / max(logs.var(), 1e-9)) * (logs - logs.mean())
-        return np.exp(logs) / self.units.scale[chosen]
+        self.factor = 0.0  # of the guess, for all parameters; 0 until the ladder has been read
+        self.rung, self.samples, self.calls = 0, 1, 0  # what to measure next, and the calls so far
 
     @property
     def slack(self) -> float | None:
@@ -57,9 +50,7 @@ class Scale(LocalStage):
         if not self.calls:
             if np.count_nonzero(~np.isnan(self.record.costs)) > self.size + 1:
                 return Ending(Outcome.CONVERGED, "earlier results show the scale")
-            plausible = (
-                self.ranges < np.minimum(1.5, VAST * self._by_size(self.ranges > -1))
-            ).all() and self.size > FEW
+            plausible = self.size > FEW and (self.ranges < np.minimum(1.5, VAST * by_size(self.units))).all()
             few = budget - spent < max(LEAST_CALLS, 4 * self.record.batch, plausible * CALLS_TO_DOUBT * self.size)
             return Ending(Outcome.CONVERGED, "too few calls to measure it") if few else None
         affordable = self.calls + 2 * len(self.rays) < MOST_SHARE * (budget - spent + self.calls)
@@ -77,10 +68,11 @@ class Scale(LocalStage):
         return Ending(Outcome.CONVERGED, f"the scales are {low:.3g} to {high:.3g} times the last guess")
 
     def _read_ladder(self, budget: int) -> None:
-        ladder, by_size = self.ladder, self._by_size(np.ones(self.size, np.bool_))
-        if (vast := self.guess > VAST * by_size).any() and ladder.fault(0) and self.at_first_guess:
-            self.guess, self.ladder = np.where(vast, by_size, self.guess), Ladder(len(self.rays))
-            ladder = self.ladder
+        sizes = by_size(self.units)
+        if (vast := self.guess > VAST * sizes).any() and self.ladder.fault(0) and max(self.ladder.tried) == 1:
+            # A vast range that is wrong is taken for no range, which saves going down it rung by rung.
+            self.guess, self.ladder = np.where(vast, sizes, self.guess), Ladder(len(self.rays))
+        ladder = self.ladder
         room = float((self.ranges / self.guess).max())
         # A range is the user's own choice, and with few parameters the surrogate can make up for a wide one.
         rung = ladder.descend(trusted=room < 1.5 and self.size <= FEW)
@@ -100,10 +92,6 @@ class Scale(LocalStage):
         clear = here.size > AMPLE * max(here.noise, ladder.at(rung + 1, 2).noise)
         if clear or (ladder.grows_beyond(rung) and not (ladder.saturates or ladder.noise_grows(rung))):
             self.axes.begin(most, here.size, here.noise)
-
-    @property
-    def at_first_guess(self) -> bool:
-        return max(self.ladder.tried) == 1
 
     @property
     def _found(self) -> np.ndarray:
@@ -161,13 +149,12 @@ class Scale(LocalStage):
         record, units = self.record, self.units
         found, record.level = self._found, self.level
         if not self.calls:
-            found = self._from_results(found)
+            found = np.minimum(by_results(units, record.points, record.costs, found), self.ranges)
         elif np.allclose(found, self.guess) and np.abs(self.first[:, :-2] / found).max() < 1:
             self._pass_on_first_probes()
         record.scale = record.box.scale.copy()
         record.scale[units.free] = units.scale * found * (record.scale[units.free] > 0)
         record.saturates |= self.ladder.saturates
-        self._enter_well()
         self._enter_middle(Units(record.box, record.best, record.scale))
 
     def _pass_on_first_probes(self) -> None:
@@ -175,22 +162,6 @@ class Scale(LocalStage):
         rows = np.arange(len(z))
         groups = rows % (len(z) // 2) if self.record.relative else 0 * rows
         self.record.add_results(self.units.points(z), costs, counts, groups)
-
-    def _from_results(self, guess: np.ndarray) -> np.ndarray:
-        """Where the better earlier results are spread very unlike the guess, their spread is the scale."""
-        record = self.record
-        order = np.argsort(record.costs, kind="stable")[: np.count_nonzero(~np.isnan(record.costs))]
-        if len(order) <= self.size + 1:
-            return guess
-        spans = 4 * np.ptp(self.units.of(record.points[order[: max(self.size + 2, len(order) // 2)]]), axis=0)
-        unlike = (spans > 0) & ((spans < guess / VAST) | (spans > RATIO * guess))
-        return np.minimum(np.where(unlike, spans, guess), self.ranges)
-
-    def _enter_well(self) -> None:
-        """A probe that was far lower than the slope at the start can explain."""
-        gains = np.nan_to_num(self.level - self.first[:, -2])
-        if len(gains) and gains.max() > WELL * self.ladder.at(1, 0).size > 0:
-            self.record.rivals = np.vstack([self.record.rivals, self.units.point(self.first[gains.argmax(), :-2])])
 
     def _enter_middle(self, units: Units) -> None:
         """From a corner, the middle of the box is many strides away."""

@@ -1,0 +1,26 @@
+"""Scales that can be had without a call. They are in the given units, for the parameters that are not fixed."""
+
+import numpy as np
+
+from ..units import Units
+
+VAST = 64.0  # a length so many times another is no guide to it
+LEAST_POOLED, SCATTER = 6, 1.5
+
+
+def by_size(units: Units, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """From the size of the start's entries. Where many look like draws from one law, which scatters their logs by
+    about 1, they are drawn together (James and Stein)."""
+    logs = np.log(4 * np.maximum(1.0, np.abs(units.origin[chosen])))
+    if len(logs) >= LEAST_POOLED:
+        logs = logs.mean() + max(0.0, 1 - SCATTER / max(logs.var(), 1e-9)) * (logs - logs.mean())
+    return np.exp(logs) / units.scale[chosen]
+
+
+def by_results(units: Units, points: np.ndarray, costs: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """Where the better earlier results are spread very unlike the guess, their spread is the scale."""
+    order = np.argsort(costs, kind="stable")[: np.count_nonzero(~np.isnan(costs))]
+    if len(order) <= units.size + 1:
+        return guess
+    spans = 4 * np.ptp(units.of(points[order[: max(units.size + 2, len(order) // 2)]]), axis=0)
+    return np.where((spans > 0) & ((spans < guess / VAST) | (spans > 4 * guess)), spans, guess)
