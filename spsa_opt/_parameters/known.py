@@ -77,5 +77,6 @@ def _placed(table: np.ndarray, box: Box) -> np.ndarray:
         # Beyond a constraint, the search sees the cost of the nearest feasible point, which these would contradict.
         points = table[:, :-1]
         far = (np.abs(box.encode(box.relaxed(points)) - box.encode(points)) > NEARLY * box.scale).any(axis=1)
-        table = without(far & ~np.array([box.region.holds(point) for point in points]), "violate the constraints")
+        broken = np.array([not box.region.holds(point) for point in points])
+        table = without(broken & far, "violate the constraints")
     return table

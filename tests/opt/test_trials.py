@@ -52,6 +52,10 @@ def test_overlapping_spsa_wastes_no_call():
     assert opt.nit >= 95 and np.allclose(opt.x, [0.4, 0.4, 0.3], atol=0.08)
 
 
+def test_a_lost_trial_is_suggested_again_so_that_its_partner_counts():
+    assert work(optimizer("SPSA", **RUN), np.random.default_rng(0), plain_bowl, workers=2, lost=0.3).nit >= 85
+
+
 def test_a_point_that_is_never_reported_does_not_stop_the_search():
     opt = optimizer("auto", **RUN)
     for _ in range(400):
