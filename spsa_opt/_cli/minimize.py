@@ -61,7 +61,9 @@ def minimize_command(
         print(f"{result.method} on {file}: {result.nfev:,} calls{failed}; {result.message}")
         for name, value in result.params.items():
             print(f"{name} = {formatted(value, '.6g' if isinstance(value, float) else '')}")
-        print(f"{'value' if problem.maximize else 'cost'}: {result.fun:.6g}\nresults are in {out}")
+        if result.status != INTERRUPTED:  # else x has not been measured, and `fun` is from the last probes
+            print(f"{'value' if problem.maximize else 'cost'}: {result.fun:.6g}")
+        print(f"results are in {out}")
     if result.status == INTERRUPTED:
         raise typer.Exit(130)
 

@@ -16,7 +16,7 @@ from .._state import Stateful
 from .checkpoints import Checkpoints
 from .controls import CALLBACK, FAILED, INTERRUPTED, ITERATIONS, MESSAGES, SPENT, STALLED, TIME, Controls
 from .result import History, Result
-from .verdict import judge, measure_answer
+from .verdict import judge, lengths, measure_answer
 
 
 class Loop(Stateful):
@@ -128,7 +128,8 @@ class Loop(Stateful):
     def _still_for(self) -> int:
         box, x = self.optimizer.box, self.optimizer.x
         tol = 1e-3 if self.controls.tol is None else self.controls.tol
-        if (np.abs(box.encode(x) - box.encode(self.anchor)) > tol * box.scale).any():
+        moved = (np.abs(box.encode(x) - box.encode(self.anchor)) > tol * lengths(self.optimizer)).any()
+        if moved or self.optimizer.search.stage == "scale":  # x waits while its scale is measured
             self.anchor, self.anchored_at = x, self.optimizer.nit
         return self.optimizer.nit - self.anchored_at
 

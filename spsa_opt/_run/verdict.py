@@ -17,6 +17,12 @@ NEGLIGIBLE = 0.01  # of a range, and of the spread of the first probes' costs
 EXTREME = 100  # times the usual departure from the median
 
 
+def lengths(core: Core) -> np.ndarray:
+    """What a move is judged by: each parameter's range or, if it is shorter, the length on which the cost changes."""
+    measured = core.search.scale
+    return core.box.scale if measured is None else np.minimum(core.box.scale, measured)
+
+
 def measure_answer(core: Core, measurer: Measurer, budget: int) -> np.ndarray:
     """The answer and, if it differs, the start, on shared fresh seeds. A drifting system has left its start behind."""
     x, start = core.x, core.box.feasible(core.box.start)
@@ -101,7 +107,7 @@ def _no_gain(result: Result, core: Core) -> str:
     if not moved.any():
         return "x is still the start"
     if improvement.interval[1] < 0:
-        if (moved <= NEGLIGIBLE * box.scale).all() and -improvement.mean < NEGLIGIBLE * core.spread:
+        if (moved <= NEGLIGIBLE * lengths(core)).all() and -improvement.mean < NEGLIGIBLE * core.spread:
             return f"x is all but the start, which is better by {-improvement.mean:.2g} and may be the optimum"
         _disown(result, core)
         return f"x is worse than the start by {_figures(improvement, -1)}: keep x0, or raise the budget"

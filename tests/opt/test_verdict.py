@@ -202,3 +202,12 @@ def test_dask_runs_every_call(told, tmp_path):
 def test_a_constraints_array_of_args(fun):
     constraint = {"type": "ineq", "fun": fun, "args": np.array([2, 1])}
     assert minimize(bowl, constraints=constraint, budget=100, seed=0, **UNIT).x[0] == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize("bounds", [None, [(-1e6, 1e6)] * 2])
+def test_patience_waits_for_the_scale_and_ignores_vast_bounds(bounds):
+    def f(x):
+        return (x[0] - 3) ** 2 + ((x[1] - 700) / 100) ** 2
+
+    result = minimize(f, [1, 100], bounds, patience=5, budget=400, seed=0)
+    assert result.fun < 1e-3 and "stopped moving" in result.message
