@@ -131,3 +131,26 @@ def test_a_handful_of_exact_calls_never_end_above_the_lowest(budget):
     for seed in range(5):
         costs = []
         assert minimize(f, [0.8, 0.6, 0.4], budget=budget, seed=seed).fun <= min(costs) + 1e-12
+
+
+@pytest.mark.parametrize("bounds", [None, [(0, None)] * 2])
+def test_a_start_far_below_one_beside_one_far_above(bounds):
+    def f(x):
+        return (x[0] / 1e-9 - 4.7) ** 2 + ((x[1] - 22_000) / 5000) ** 2
+
+    assert f(minimize(noisy(f, 0.05, 0), [1e-9, 1e4], bounds, budget=200, seed=0).x) < 0.01  # from 19
+
+
+def test_limits_on_positive_parameters_in_very_different_units():
+    rng = np.random.default_rng(0)
+
+    def f(x):  # by Lagrange, the least cost is (1 + 2)²
+        return {"cost": 1e3 * x[0] + x[1] / 1e3, "error": (1e-3 / x[0] + 4e3 / x[1]) * rng.gamma(100, 0.01)}
+
+    found = minimize(f, [0.01, 3e4], [(1e-9, None)] * 2, limits={"error": (None, 1)}, budget=500, seed=1)
+    assert found.feasible and found.fun == pytest.approx(9, rel=0.05)
+
+
+def test_the_scale_keeps_up_with_a_long_way():
+    f = noisy(lambda x: (x / 2e3 - np.sqrt(x)).sum(), 0.1, 0)  # least at 10⁶
+    assert minimize(f, [1e3] * 3, [(0, None)] * 3, budget=300, seed=0).x == pytest.approx([1e6] * 3, rel=0.1)

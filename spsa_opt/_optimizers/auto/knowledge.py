@@ -43,7 +43,7 @@ class Knowledge(Record):
             "checked_at",
         ),
         *("points", "costs", "counts", "groups", "lowest", "lowest_cost", "repeats", "noisy", "exact", "risky"),
-        *("restarts", "restart_until", "saturates", "second_opinion"),
+        *("restarts", "restart_until", "saturates", "second_opinion", "travelling"),
     )
     moving = False  # whether the cost changes as the run goes on, so that old costs mislead
     cheap = False  # see `Search.cheap`
@@ -54,6 +54,7 @@ class Knowledge(Record):
         self.scale = box.scale  # the length on which the cost changes, for each parameter; 0 if it is fixed
         self.saturates = False  # whether the cost stops growing beyond that length, as a periodic one does
         self.second_opinion = False  # whether the scale has been measured again, for want of progress
+        self.travelling = False  # whether the scale has just been lengthened, to keep up with x
         self.spread = 0.0  # of the costs at the first width
         self.fallback, self.checked_at = box.start, 0  # what the final selection must beat, and the budget at the last
 

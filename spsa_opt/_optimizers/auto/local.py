@@ -37,10 +37,14 @@ class LocalStage(Stage[Knowledge]):
         return None
 
     def stretch_scale(self) -> None:
-        """For a stage that has left its range: each parameter's scale is at least twice the way that it has come."""
+        """For a stage that has left its range: each parameter's scale is a few times the way that it has come.
+
+        If the cost saturates, that is only a guess to be measured.
+        """
         record, box = self.record, self.record.box
-        ways = np.minimum(np.abs(self.x - record.best), box.high / 2 - box.low / 2)
-        record.scale = np.maximum(record.scale, 2 * ways)
+        ways, radii = np.abs(self.x - record.best), box.high / 2 - box.low / 2
+        record.scale = np.maximum(record.scale, 2 * np.minimum(ways * (1 if record.saturates else 2), radii))
+        record.travelling = not record.saturates
 
 
 def row_means(costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

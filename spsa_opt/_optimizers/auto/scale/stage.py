@@ -10,8 +10,8 @@ from ..knowledge import FEW, FIRST_WIDTH, Knowledge
 from ..local import LocalStage, row_means
 from ..units import Units
 from .axes import LEAST_ROOM, Axes
-from .guesses import VAST, by_results, by_size
-from .ladder import AMPLE, RATIO, Ladder, Unmeasured
+from .guesses import VAST, by_results, by_size, least_sizes
+from .ladder import AMPLE, RATIO, Fault, Ladder, Unmeasured
 
 LEAST_CALLS, MOST_SHARE = 30, 0.4  # of the budget
 APPROACH = 0.7  # of the way to a bound, where a cost often has a pole
@@ -34,7 +34,7 @@ class Scale(LocalStage):
         self.ranges = (box.high / 2 - box.low / 2)[free] / self.units.scale * 2  # like all lengths here, in `units`
         self.guess = np.ones(self.size)
         if np.array_equal(record.scale, box.scale):
-            self.guess[self.ranges > 1.5] = by_size(self.units, self.ranges > 1.5)
+            self.guess[self.ranges > 1.5] = by_size(self.units, self.ranges > 1.5, least_sizes(self.units))
         self.rays = np.zeros((0, self.size))
         self.first = np.zeros((0, self.size + 2))  # the first probes, each with its mean cost and its count of calls
         self.ladder, self.axes = Ladder(0), Axes(self.size)
@@ -50,6 +50,8 @@ class Scale(LocalStage):
         if not self.calls:
             if np.count_nonzero(~np.isnan(self.record.costs)) > self.size + 1:
                 return Ending(Outcome.CONVERGED, "earlier results show the scale")
+            if self.record.travelling:
+                return Ending(Outcome.CONVERGED, "the way that x has come shows the scale")
             plausible = self.size > FEW and (self.ranges < np.minimum(1.5, VAST * by_size(self.units))).all()
             few = budget - spent < max(LEAST_CALLS, 4 * self.record.batch, plausible * CALLS_TO_DOUBT * self.size)
             return Ending(Outcome.CONVERGED, "too few calls to measure it") if few else None
@@ -68,10 +70,7 @@ class Scale(LocalStage):
         return Ending(Outcome.CONVERGED, f"the scales are {low:.3g} to {high:.3g} times the last guess")
 
     def _read_ladder(self, budget: int) -> None:
-        sizes = by_size(self.units)
-        if (vast := self.guess > VAST * sizes).any() and self.ladder.fault(0) and max(self.ladder.tried) == 1:
-            # A vast range that is wrong is taken for no range, which saves going down it rung by rung.
-            self.guess, self.ladder = np.where(vast, sizes, self.guess), Ladder(len(self.rays))
+        self._guess_again()
         ladder = self.ladder
         room = float((self.ranges / self.guess).max())
         # A range is the user's own choice, and with few parameters the surrogate can make up for a wide one.
@@ -79,12 +78,22 @@ class Scale(LocalStage):
         if not rung and room > RATIO:
             rung = ladder.ascend(int(math.log(min(room, 1e9), RATIO)), 0 if self.record.moving else MOST_STRAIGHT)
         factor = RATIO**-rung
-        if not rung and room > RATIO and ladder.at(0, 2).significant:
+        if not rung and room > RATIO and self.size > FEW and ladder.at(0, 2).significant:
             ladder.saturates = not ladder.grows_beyond(0)
         most = np.minimum(self.ranges, WIDEST_AXIS * np.maximum(self.guess, 1)) / (factor * self.guess)
         if self.size > 1 and budget >= AXIS_CALLS * self.size and most.max() > LEAST_ROOM and not self.record.relative:
             self._begin_axes(round(rung), most)
         self.factor = factor
+
+    def _guess_again(self) -> None:
+        """If the first guess is wrong, and vast beside the start's own size, that size is tried next."""
+        units = self.units
+        if max(self.ladder.tried, default=0) != 1 or not (fault := self.ladder.fault(0)):
+            return
+        literally = (self.ranges > 1.5) & (units.origin != 0) & (fault is not Fault.SATURATED)
+        sizes = by_size(units, least=np.where(literally, 0.0, 1.0))
+        if (vast := self.guess > VAST * sizes).any():
+            self.guess, self.ladder = np.where(vast, sizes, self.guess), Ladder(len(self.rays))
 
     def _begin_axes(self, rung: int, most: np.ndarray) -> None:
         """Lost in noise, an axis that levels off could pass for one that has yet to show its effect."""
@@ -154,7 +163,7 @@ class Scale(LocalStage):
             self._pass_on_first_probes()
         record.scale = record.box.scale.copy()
         record.scale[units.free] = units.scale * found * (record.scale[units.free] > 0)
-        record.saturates |= self.ladder.saturates
+        record.saturates, record.travelling = record.saturates or self.ladder.saturates, False
         self._enter_middle(Units(record.box, record.best, record.scale))
 
     def _pass_on_first_probes(self) -> None:
