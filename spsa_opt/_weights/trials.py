@@ -9,6 +9,7 @@ from .stages import Evolution
 from .strategy import Strategy
 
 LATEST = 0.75  # of the budget, by which a trial must end
+GROWTH_OF_EPISODES = 10  # episodes that end early may get so much longer, and the budget then buys fewer
 SELECTION_SHARE, LEAST_SEEDS = 0.015, 6
 WORTHWHILE = 0.03  # of the cost; for less, a rare failure that the selection did not meet is too great a risk
 GROWTH_SHARE = 0.1
@@ -36,8 +37,8 @@ class Trial(Evolution):
             if not self.applies():
                 return Ending(Outcome.OUT_OF_DEPTH, "it is not for this policy")
             record, runs = self.record, self.share * budget
-            if record.shaping.start_rate < 0 and (limit := record.watcher.timing.limit):
-                runs *= record.steps / limit  # where staying alive pays, episodes will grow to their limit
+            if record.watcher.timing.episodic and (limit := record.watcher.timing.limit):
+                runs *= max(record.steps / limit, 1 / GROWTH_OF_EPISODES)
             affordable = runs >= self.runs_for_a_weight * self.strategy.places.size
             if not affordable or spent / budget + self.share > LATEST:
                 return Ending(Outcome.OUT_OF_DEPTH, "the budget is too small for it")
