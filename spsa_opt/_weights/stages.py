@@ -11,6 +11,7 @@ from .record import Known
 from .strategy import Strategy
 
 GOAL_RATIO = 10  # of an input's variance between seeds to its variance within a run
+LOAD_RATIO, RUNS_FOR_MEMORY = 1.5, 30  # the same, for most inputs; and the runs that each weight then needs
 GOAL_SEEDS = 2  # for each probe, at least
 LOOKS = 6  # seeds for the first look at the observations, at most
 GENERATIONS, DEEP_GENERATIONS = 200, 60  # at least, before probes get more seeds; hidden units overfit a single seed
@@ -22,14 +23,14 @@ MOST_NUMBERS = 2**23  # in one ask
 class Scale(Stage[Known]):
     """Measures the mean and spread of the observations at the best point. Until then no weight has a scale."""
 
-    saved = ("done", "level")
-    done = False
+    saved = ("done", "level", "budget")
+    done, budget = False, 0
 
     def ending(self, spent: int, budget: int) -> Ending | None:
         return Ending(Outcome.CONVERGED, "the observations have been seen") if self.done else None
 
     def ask(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
-        network = self.record.network
+        network, self.budget = self.record.network, budget
         offsets = np.zeros((3, network.size))
         offsets[:2, network.places()[:, -1]] = np.outer([0.5, -0.5], rng.normal(size=network.outputs))
         return self.record.best + offsets / network.gains, max(1, min(LOOKS, budget // 60, (budget - spent) // 3))
@@ -38,18 +39,30 @@ class Scale(Stage[Known]):
         record, runs = self.record, self.record.watcher.last
         steps = runs.steps[-costs.shape[1] :]
         record.leader.whitening.see([Moments.pooled(runs.moments)])
-        record.has_goal = _sets_a_goal(runs.moments[-costs.shape[1] :])
+        steadiness = _steadiness([each for each in runs.moments[-costs.shape[1] :] if each.count] or runs.moments)
+        record.has_goal = bool((steadiness > GOAL_RATIO).any())  # one seed cannot tell a goal from an offset
+        if self._needs_memory(steadiness, steps):
+            record.leader = record.leader.successor(record.best, deep=False, remembering=True, gentle=False)
         record.shaping.begin(costs[-1], steps, np.array(runs.last_costs[-len(steps) :] or 0.0))
         record.steps, self.level, self.done = float(steps.mean()), float(costs[-1].mean()), True
         if record.leader.remembering:
             record.leader.set_integral(record.leak)
 
+    def _needs_memory(self, steadiness: np.ndarray, steps: np.ndarray) -> bool:
+        """A regulator that a lasting load pushes aside does, and a short trial would not show it."""
+        record, timing, network = self.record, self.record.watcher.timing, self.record.network
+        if not (record.chooses and network.memory and not record.leader.deep and timing.episodic and len(steadiness)):
+            return False
+        regulates = not record.watcher.last.earned and steps.min() == (timing.limit or steps.max()) > 1
+        affordable = self.budget >= RUNS_FOR_MEMORY * network.places(remembering=True).size
+        return bool(regulates and affordable and np.median(steadiness) > LOAD_RATIO)
 
-def _sets_a_goal(seen: list[Moments]) -> bool:
-    """Whether an input varies from seed to seed, but hardly within a run. One seed cannot tell it from an offset."""
-    within = np.mean([each.variance for each in seen], axis=0)
-    means = np.array([each.mean for each in seen])
-    return bool((means.var(axis=0) > GOAL_RATIO * within + 1e-12 * means.mean(axis=0) ** 2).any())
+
+def _steadiness(seen: list[Moments]) -> np.ndarray:
+    """For each input that varies, its variance from seed to seed over its variance within a run."""
+    within, means = np.mean([each.variance for each in seen], axis=0), np.array([each.mean for each in seen])
+    between, rounding = means.var(axis=0), 1e-12 * means.mean(axis=0) ** 2 + 1e-150
+    return (between / (within + rounding))[between + within > rounding]
 
 
 class Evolution(Stage[Known]):
