@@ -49,6 +49,8 @@ def has_memory(acting: object) -> bool:
 
 def reset(acting: object) -> None:
     if has_memory(acting):
+        if isinstance(acting, type):
+            raise TypeError(f"{acting.__name__} is a class; pass an instance of it, {acting.__name__}()")
         acting.reset()  # type: ignore[attr-defined]
 
 

@@ -139,6 +139,11 @@ def test_state_without_a_reset_is_noticed():
         evaluate(Oven, lambda obs, policy=Leaky(): policy([1, 0.2], obs), runs=2)  # noqa: B008
 
 
+def test_a_class_in_place_of_an_instance():
+    with pytest.raises(TypeError, match=r"pass an instance of it, PI\(\)"):
+        tune(Oven, policy=PI, budget=2000, **GAINS)
+
+
 def test_a_random_policy_is_no_failure():
     rng = np.random.default_rng(0)
     result = tune(Oven, policy=lambda theta, obs: theta[0] * obs + rng.normal(0, 0.01), budget=3000, **GAINS)
