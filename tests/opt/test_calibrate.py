@@ -91,7 +91,7 @@ def test_neither_loose_bounds_nor_a_start_of_the_wrong_size_hurt(start, bounds):
 
 def test_a_call_that_blows_up_does_not_bend_the_fit():
     calls, f = itertools.count(), noisy(decay)
-    result = calibrate(lambda x: f(x) + 5 * TIMES * (next(calls) == 20), OBSERVED, START, budget=40, seed=0)
+    result = calibrate(lambda x: f(x) + 5 * TIMES * (next(calls) == 30), OBSERVED, START, budget=40, seed=0)
     assert rms(decay(result.x) - OBSERVED) < NOISE / 2
 
 
