@@ -78,5 +78,5 @@ def _placed(table: np.ndarray, box: Box) -> np.ndarray:
         points = table[:, :-1]
         far = (np.abs(box.encode(box.relaxed(points)) - box.encode(points)) > NEARLY * box.scale).any(axis=1)
         broken = np.array([not box.region.holds(point) for point in points])
-        table = without(broken & far, "violate the constraints")
+        table = without(np.asarray(broken & far), "violate the constraints")
     return table
