@@ -81,7 +81,7 @@ def minimize(
         callback: gets the result so far after each iteration. It stops the run by returning True or raising
             `StopIteration`.
         time_limit: seconds; checked between iterations.
-        patience: stop once x has stayed within `tol` of its range (default 0.001) for this many iterations.
+        patience: stop once x has stayed within `tol` of its scale (default 0.001) for this many iterations.
         checkpoint: a file that the run saves to and, if it exists, continues from. A larger budget extends the run.
         fun: another name for f, as SciPy and Qiskit have it. Their `jac` is accepted too, and never called.
 
