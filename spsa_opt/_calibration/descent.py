@@ -121,7 +121,7 @@ class Descent(Stateful):
             trust.tried(length, ratio, blind and ratio > -math.inf)
             self.tried, self.trusted, self.owed = True, ratio > 0.5, blind * self._round()
         response = surrogate.fit(tune=ratio is None)
-        if growth := surrogate.balance(response, self._misfit(response).weights(response.centre)):
+        if growth := surrogate.balance(response, self._misfit(response).weights(response.centre), trust.scatter):
             response, trust.reach = surrogate.fit(tune=growth > 2), trust.reach / growth
         if self.varied or surrogate.guess is not None:
             trust.keep_above_noise(surrogate, response)

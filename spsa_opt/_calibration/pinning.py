@@ -8,7 +8,7 @@ from .response import Response
 from .surrogate import Surrogate
 
 LOOSE = 0.2  # a parameter's standard deviation, as a share of its size
-RESOLVED = 3e-3  # the least change that the slopes can show, as a share of the usual
+RESOLVED = 1e-6  # the least change that the slopes can show, as a share of the usual
 SLIGHT = 0.03  # of all slopes together
 MOST_EXACT, SAMPLES = 1000, 12  # parameters; with more, the variances are sampled
 

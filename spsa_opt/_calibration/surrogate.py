@@ -123,13 +123,15 @@ class Surrogate(Stateful):
         """The posterior covariance of the slopes, summed over the weighted outputs."""
         return self.doubt()(np.eye(self.box.size)) * float(weights @ (response.amplitudes * response.shares))
 
-    def balance(self, response: Response, weights: np.ndarray) -> float | None:
+    def balance(self, response: Response, weights: np.ndarray, scatter: float) -> float | None:
         """Mend units that the slopes show to be far off. Returns how many times more a probe now does, if any was."""
         if len(self) <= self.size or self.box.size > MOST_BALANCED:
             return None
         slopes, residuals, box = response.slopes(np.zeros(self.box.size)), response.centre, self.box.searched
         seen = np.sqrt(slopes.normal_matrix(weights).diagonal()) * self.moving
         hidden = 2 * np.sqrt(np.abs(self.slope_noise(response, weights).diagonal())) * self.moving
+        if scatter:  # the fit may put down to noise what is curvature, but two calls at the start cannot
+            hidden *= min(1, 2 * scatter / np.sqrt(response.noise.sum() + 1e-300))
         effects = np.hypot(seen, hidden)
         gradient = slopes.transposed_times(weights * residuals)
         gradient[np.where(gradient > 0, self.centre <= box.low, self.centre >= box.high)] = 0

@@ -54,7 +54,7 @@ class Units(Stateful):
         usual, effects = np.exp(np.median(np.log(effects[known]))), np.maximum(effects, 1e-100)
         needed = np.abs(gradient) / effects**2 / BAND * (np.abs(gradient) > ALIGNED * effects * misfit)
         negligible = misfit / (NEGLIGIBLE * np.sqrt(known.sum()) * effects)
-        faint = np.maximum(np.minimum(usual / effects / BAND, 3), np.minimum(negligible, 10)) * (hidden > 0)
+        faint = np.maximum(np.minimum(usual / effects / BAND, 3), np.minimum(negligible, 10)) * (hidden > seen)
         growth = np.minimum(np.maximum(needed, faint), MOST_CHANGE)
         factors = np.where(known & (growth > 1), growth, np.minimum(1, BAND * max(usual, misfit) / effects))
         # A start that is not tiny states its own scale, until the parameter has travelled beyond it.

@@ -113,6 +113,7 @@ def _cautions(result: Result, search: LeastSquares, observations: Observations) 
     if search.promise > PROMISING:
         cautions.append("the fit was still improving, so a larger budget should help")
     if observations.has_sigma and result.fun > FAR:
+        result.success &= search.loss == "robust"  # which expects some to miss by far
         cautions.append(f"the outputs miss by {result.fun:.3g} times sigma, most of all {result.worst[0].name}")
     if observations.held.any():
         overfit = result.holdout > 2 * result.fun and result.holdout > 0.01 * result.start_fun

@@ -95,6 +95,20 @@ def test_a_call_that_blows_up_does_not_bend_the_fit():
     assert rms(decay(result.x) - OBSERVED) < NOISE / 2
 
 
+def test_outputs_that_are_mostly_noise_do_not_stretch_a_small_rates_steps():
+    times = np.linspace(0, 3600, 25)
+
+    def f(x, seed):
+        return x[0] * np.exp(np.minimum(-x[1] * times, 300)) + np.random.default_rng(seed).normal(0, 20, 25)
+
+    result = calibrate(f, 3e4 * np.exp(-1e-3 * times), [1e4, 3e-3], sigma=20, budget=60, seed=0)
+    assert result.x == pytest.approx([3e4, 1e-3], rel=0.005)
+
+
+def test_a_small_output_pins_its_parameter_beside_a_large_one():
+    assert calibrate(np.array, [5000, 3], [1000, 1], budget=20, seed=0).unpinned == []
+
+
 def test_names_log_scales_integers_and_bounds():
     calls = []
 
@@ -190,7 +204,7 @@ def test_what_is_no_fit_is_no_success():
     assert not flat.success and "nothing was learned" in flat.message
     assert not calibrate(noisy(lambda x: 2 * OBSERVED), OBSERVED, START, budget=20, seed=0).success
     line = calibrate(lambda x: x[0] + x[1] * TIMES, OBSERVED, [1, 1], sigma=0.01, budget=12, seed=0)
-    assert "times sigma, most of all y[0]" in line.message
+    assert "times sigma, most of all y[0]" in line.message and not line.success
 
 
 def test_workers_change_nothing():
