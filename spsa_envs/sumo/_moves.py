@@ -33,7 +33,9 @@ class Moves:
         self._changes, self.interval = Changes(program, own, settings, tick), round(settings.decision_interval / tick)
         self._least = [int(ticks(_least_green(program, stage, settings), tick)) for stage in program.stages]
         # Under the street's rules a change may begin as soon as the minimum green ends, and otherwise with a decision.
-        self._window = self.interval if settings.street_rules else 1
+        # A staggered program waits too, or it would leave a brief stage before any of its green had been seen.
+        staggered = any(_least_green(program, stage, settings) < LEAST_GREEN for stage in program.stages)
+        self._window = self.interval if settings.street_rules and not staggered else 1
         self.after = functools.lru_cache(REMEMBERED)(self._after)
 
     def beginning(self, stage: int, *, cleared: bool) -> Position:
