@@ -45,6 +45,7 @@ nav:
       - auto-benchmarks.md
       - policy-results.md
       - problems-results.md
+      - programs-results.md
       - calibration-results.md
       - sumo-results.md
       - traffic-results.md
