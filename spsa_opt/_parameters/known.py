@@ -72,7 +72,7 @@ def _placed(table: np.ndarray, box: Box) -> np.ndarray:
     for name, values in box.labels.lists.items():
         listed = np.isin(table[:, box.layout.parts[name].place.start], np.arange(len(values)))
         table = without(~listed, f"have a {name} that is not among its choices")
-    table = without((table[:, :-1][:, box.log] <= 0).any(axis=1), "are not positive on a log scale")
+    table = without(np.asarray((table[:, :-1][:, box.log] <= 0).any(axis=1)), "are not positive on a log scale")
     if box.region is not None and len(table):
         # Beyond a constraint, the search sees the cost of the nearest feasible point, which these would contradict.
         points = table[:, :-1]

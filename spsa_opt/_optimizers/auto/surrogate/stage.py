@@ -119,6 +119,7 @@ class Surrogate(LocalStage):
             self.stretch_scale()
         if self.outcome is Outcome.OUT_OF_DEPTH:  # a surface that is given up is no judge of its own best points
             record.rivals = units.points(np.array([self.shown, self.measured_best]))
+            record.rough = self.surface.overwhelmed and not self.surface.seeds_differ
         elif self.outcome is Outcome.OUT_OF_BUDGET:
             record.best = self.x
             record.enter_final_selection(self.budget, units.point(self.measured_best), start)
