@@ -17,6 +17,7 @@ LOOKS = 6  # seeds for the first look at the observations, at most
 GENERATIONS, DEEP_GENERATIONS = 200, 60  # at least, before probes get more seeds; hidden units overfit a single seed
 PAIRS_ROOT, LEAST_PAIRS, MOST_PAIRS = 6, 8, 32
 EXACT_FROM, FINAL_FROM = 0.8, 0.96  # of the budget; from the first, costs are those of whole episodes, unshaped
+RUNAWAY = 3.0  # times the deviation of what the best probe saw
 MOST_NUMBERS = 2**23  # in one ask
 
 
@@ -65,6 +66,16 @@ def _steadiness(seen: list[Moments]) -> np.ndarray:
     return (between / (within + rounding))[between + within > rounding]
 
 
+def _without_runaways(seen: list[Moments], costs: np.ndarray) -> list[Moments]:
+    """With no episode's end to stop it, an unstable probe runs far from where the best one stays. What it sees there
+    would swamp the whitening."""
+    best = seen[int(np.nan_to_num(costs, nan=np.inf).argmin())]
+    if not (varies := best.variance > 0).any():
+        return seen
+    squares = [(each.variance + (each.mean - best.mean) ** 2)[varies] / best.variance[varies] for each in seen]
+    return [each for each, square in zip(seen, squares, strict=True) if np.median(square) < RUNAWAY**2]
+
+
 class Evolution(Stage[Known]):
     """The leader's evolution strategy runs until `until` of the budget is spent."""
 
@@ -111,6 +122,8 @@ class Evolution(Stage[Known]):
             openings = np.reshape(runs.opening_costs, costs.shape).mean(axis=1)
             record.openings.test(openings, costs.mean(axis=1), lasted=np.median(runs.steps) == limit)
         seen = [Moments.pooled(runs.moments[i : i + samples]) for i in range(0, costs.size, samples)]
+        if not watcher.timing.episodic and self.strategy.generation:
+            seen = _without_runaways(seen, costs.mean(axis=1))
         self.strategy.learn(costs.mean(axis=1), seen, watcher.progress, record.width_rule(self.strategy))
 
 

@@ -105,4 +105,4 @@ def test_its_baseline_and_optimum_are_in_the_report(tmp_path):
     scoring = {"eval_runs": 4, "eval_steps": 200, "snapshots": 2}
     spsa_opt.compare(INVENTORY, "auto,baselines", budget=5000, seeds=2, workers=1, out=tmp_path, **scoring)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "mean-demand" in page and "<td>best policy</td><td>4.612</td>" in page
+    assert "mean-demand" in page and 'best policy</td><td data-label="mean cost">4.612</td>' in page
