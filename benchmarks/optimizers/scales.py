@@ -35,8 +35,9 @@ def log_regret(posing, number, calls, measured=True):
     unit, offset, reach = POSINGS[posing](rng, size)
     offset = -unit * problem.start if offset is None else offset
     bounds = np.column_stack([offset - unit * reach + np.zeros(size), offset + unit * (1 + reach) + np.zeros(size)])
-    opt = spsa_opt.optimizer("auto", offset + unit * problem.start, bounds=bounds, budget=calls * size, seed=number)
     with np.errstate(all="ignore"), contextlib.nullcontext() if measured else mock.patch(LEAST_CALLS, np.inf):
+        start = offset + unit * problem.start
+        opt = spsa_opt.optimizer("auto", start, bounds=bounds, budget=calls * size, seed=number)
         while not opt.done:
             opt.tell(problem.sample((opt.ask() - offset) / unit, np.array(opt.seeds), rng))
         return np.log(np.clip(problem.regret((opt.x - offset) / unit) / problem.start_regret, fit.FLOOR, 10))
