@@ -1,5 +1,6 @@
 """The native vector env: every copy moves in one kernel call."""
 
+import functools
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -36,8 +37,6 @@ class SystemVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self.metadata = {**metadata, "autoreset_mode": self._mode}
         self.single_observation_space = system.observation_space
         self.single_action_space = system.action_space
-        self.observation_space = batch_space(system.observation_space, self.num_envs)
-        self.action_space = batch_space(system.action_space, self.num_envs)
         self._action_shape = (self.num_envs, *system.action_space.shape)
         unlimited = max_episode_steps in (None, -1)
         self._time_limit = 2**62 if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1, 2**62)
@@ -46,6 +45,15 @@ class SystemVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self._unstarted = set(range(self.num_envs))
         self._generators: dict[int, np.random.BitGenerator] = {}
         self._rollout_seeds: list[int] = []  # generators for these are made only if an unseeded reset follows
+
+    # Making these takes longer than all the rest, and `rollout` needs neither.
+    @functools.cached_property
+    def observation_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return batch_space(self.single_observation_space, self.num_envs)
+
+    @functools.cached_property
+    def action_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return batch_space(self.single_action_space, self.num_envs)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None

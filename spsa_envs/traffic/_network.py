@@ -1,5 +1,6 @@
 """A road network and its demand, as the built-in maps and the CityFlow reader both describe them."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -67,8 +68,9 @@ class Router:
         self._index = {name: i for i, name in enumerate(self._names)}
         rows, columns = ([self._index[turn[end]] for turn in network.turns] for end in (0, 1))
         lengths = [network.roads[to].length + 1e-6 for _, to in network.turns]
-        self._graph = sparse.csr_matrix((lengths, (rows, columns)), shape=(len(self._names),) * 2)
+        graph = sparse.csr_matrix((lengths, (rows, columns)), shape=(len(self._names),) * 2)
         self._found: dict[Turn, list[str]] = {}
+        self._tree = functools.lru_cache(1)(lambda start: dijkstra(graph, indices=start, return_predecessors=True))
 
     def complete(self, route: list[str]) -> tuple[str, ...]:
         for name in route:
@@ -85,7 +87,7 @@ class Router:
     def _shortest(self, leg: Turn) -> list[str]:
         if leg not in self._found:
             start, road = self._index[leg[0]], self._index[leg[1]]
-            _, before = dijkstra(self._graph, indices=start, return_predecessors=True)
+            _, before = self._tree(start)
             if before[road] < 0:
                 raise ImpossibleFlow(f"no turns that ever get a green lead from {leg[0]!r} to {leg[1]!r}")
             path = []
