@@ -11,11 +11,12 @@ class Stateful:
 
     saved: tuple[str, ...] = ()
     added: ClassVar[Mapping[str, Any]] = {}  # what stands in for an attribute that an older checkpoint lacks
+    stored_as: ClassVar[Mapping[str, str]] = {}  # the key in a checkpoint, where that is not the attribute's name
 
     def export_state(self, prefix: str) -> dict[str, Any]:
         state: dict[str, Any] = {}
         for name in self.saved:
-            key, value = f"{prefix}.{name}", getattr(self, name)
+            key, value = f"{prefix}.{self.stored_as.get(name, name)}", getattr(self, name)
             if isinstance(value, Stateful):
                 state |= value.export_state(key)
             else:
@@ -24,7 +25,7 @@ class Stateful:
 
     def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
         for name in self.saved:
-            key, value = f"{prefix}.{name}", getattr(self, name)
+            key, value = f"{prefix}.{self.stored_as.get(name, name)}", getattr(self, name)
             if isinstance(value, Stateful):
                 value.import_state(key, stored)
             elif isinstance(value, np.random.Generator):

@@ -1,6 +1,7 @@
-"""One descent to a local minimum: it surveys its surroundings, and then takes turns between a step and probes."""
+"""One descent to a local minimum: it probes an initial design, and then takes turns between a step and probes."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,20 +23,21 @@ class Descent(Stateful):
     """It needs a first call in its surrogate."""
 
     saved = (
-        *("trust", "survey", "owed", "step", "foreseen", "promise", "expected", "steepness", "level", "mark", "idle"),
+        *("trust", "design", "owed", "step", "foreseen", "promise", "expected", "steepness", "level", "mark", "idle"),
         *("trying", "planned", "tried", "trusted", "settled", "varied", "converged", "stalled"),
     )
+    stored_as: ClassVar = {"design": "survey"}
 
     def __init__(self, surrogate: Surrogate, budget: int, loss: str, batch: int | None) -> None:
         self.surrogate, self.loss, self.batch, self.trust = surrogate, loss, batch, step.Trust()
         wanted = surrogate.size if surrogate.size <= 0.75 * budget else budget // 2
-        self.survey = 0 if surrogate.guess is not None else max(1, min(wanted, surrogate.room - 4))
+        self.design = 0 if surrogate.guess is not None else max(1, min(wanted, surrogate.room - 4))
         self.varied = False  # whether any call has differed from the centre's
         self.begin()
 
     def begin(self) -> None:
         self.trust.radius, self.level = step.FIRST_RADIUS, math.nan
-        self.owed = self.survey  # probes before the next step
+        self.owed = self.design  # probes before the next step
         self.step = np.zeros(self.surrogate.box.size)
         self.foreseen = self.promise = 0.0  # the step's gain, and its share of the loss
         self.expected, self.steepness = np.zeros(0), 0.0  # the residuals after the step, and the summed squared slopes
@@ -56,8 +58,8 @@ class Descent(Stateful):
         lengths = surrogate.units.sizes * self.trust.reach
         if not count:
             points = np.zeros((0, box.size))
-        elif not (self.planned or surrogate.noisy) and self.survey == surrogate.moving.sum():
-            points = probes.along_axes(box, surrogate.centre, lengths, self.survey - self.owed, count)
+        elif not (self.planned or surrogate.noisy) and self.design == surrogate.moving.sum():
+            points = probes.along_axes(box, surrogate.centre, lengths, self.design - self.owed, count)
         else:  # once settled, every other one stays near, to tell the centre's value from the curvature
             lengths = lengths * np.where(self.settled & (np.arange(count) % 2 == 1), 0.2, 1)[:, None]
             points = probes.simultaneous(box, surrogate.centre, lengths, count, surrogate.doubt(), rng)
@@ -75,7 +77,7 @@ class Descent(Stateful):
         if not good.any():
             self.trust.reach /= 2
         elif not self.tried and (surrogate.noisy or not self.varied):
-            self.trust.surveyed(float(np.median(effects)))
+            self.trust.gauged(float(np.median(effects)))
         if not self.owed:
             self.plan()
 

@@ -12,7 +12,7 @@ from .surrogate import Surrogate
 
 # Lengths are as `Surrogate.length` gives them.
 FIRST_RADIUS = 0.5
-QUIET_REACH, WARY_REACH, NOISY_REACH = 0.03, 0.1, 0.2  # of the survey: with no noise, in doubt of it, and with it
+QUIET_REACH, WARY_REACH, NOISY_REACH = 0.03, 0.1, 0.2  # of the design: with no noise, in doubt of it, and with it
 MOST_REACH = 0.5
 LEAST_SIGNAL, MOST_SIGNAL = 5.0, 10.0  # a probe's effect, in multiples of the noise, beyond which it need not reach
 GOOD, BAD = 0.7, 0.1  # shares of the foreseen gain
@@ -29,7 +29,7 @@ class Trust(Stateful):
         self.radius, self.reach = FIRST_RADIUS, NOISY_REACH
         self.scatter = 0.0  # the distance between the residuals of two calls at the start
 
-    def surveyed(self, effect: float) -> None:
+    def gauged(self, effect: float) -> None:
         """Lengthen probes whose effect is lost in the noise, and shorten those that stand far out of it."""
         if not effect:
             self.reach = min(4 * self.reach, 1e6)

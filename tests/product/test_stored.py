@@ -30,6 +30,34 @@ SINCE_V2 = {
         **more,
     ),
 }
+TIMES = np.arange(10)
+SINCE_V3 = {  # each with the iterations that were done when it was stored
+    "calibration": (
+        3,
+        lambda **more: spsa_opt.calibrate(
+            lambda x: x[0] * np.exp(-x[1] * TIMES), 8 * np.exp(-0.2 * TIMES), [5, 0.1], budget=40, seed=0, **more
+        ),
+    ),
+    "choices": (
+        45,
+        lambda **more: spsa_opt.minimize(
+            lambda p, seed: noisy_bowl([p["dt"]], seed) + (p["solver"] == "cg"),
+            {"dt": 0.9, "solver": "cg"},
+            {"dt": (0, 1)},
+            choices={"solver": ["cg", "gmres", "lu"]},
+            budget=500,
+            seed=0,
+            **more,
+        ),
+    ),
+    "memory": (3, lambda **more: spsa_opt.tune(ABR, policy="memory", budget=20_000, seed=0, **more)),
+    "drift": (
+        3,
+        lambda **more: spsa_opt.minimize(
+            noisy_bowl, [0.9, 0.1], [(0, 1)] * 2, drifting=True, budget=400, seed=0, **more
+        ),
+    ),
+}
 STORED = ROOT / "tests" / "stored"
 FOLDERS = sorted(folder.name for folder in STORED.iterdir())
 
@@ -73,6 +101,13 @@ def test_a_checkpoint_of_a_later_kind_continues(name, later):
     seen = []
     result = SINCE_V2[name](checkpoint=later / f"{name}.npz", callback=seen.append)
     assert seen[0].nit == 4 and result.success
+
+
+@pytest.mark.parametrize("name", SINCE_V3)
+def test_a_checkpoint_of_a_kind_from_version_3_continues(name, tmp_path):
+    seen, (done, resume) = [], SINCE_V3[name]
+    result = resume(checkpoint=shutil.copy(STORED / "v3" / f"{name}.npz", tmp_path), callback=seen.append)
+    assert seen[0].nit == done + 1 and result.success
 
 
 @pytest.mark.parametrize("policy", ["mlp", "feedback", "score"])

@@ -1,5 +1,7 @@
 """Follows the limited outputs' values at the centre of the probes, and how they behave there."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from ..._parameters.limits import Limits
@@ -12,11 +14,12 @@ FAR = 0.01  # of a range
 STEPPED = 0.3  # an output that is level across the probes this often moves in steps
 QUIET = 200  # samples, after which a level output is taken to be far within its limit
 STEP_WIDTH = 0.2  # of the distance over which it changes by its noise
-WIDE, WIDEST = 0.04, 0.35  # of a range: with a haven known, and without
+WIDE, WIDEST = 0.04, 0.35  # of a range: with a feasible point known, and without
 
 
 class Levels(Stateful):
-    saved = ("values", "variance", "surprise", "extremes", "recent", "kinds", "flatness", "quiet", "haven")
+    saved = ("values", "variance", "surprise", "extremes", "recent", "kinds", "flatness", "quiet", "last_feasible")
+    stored_as: ClassVar = {"last_feasible": "haven"}
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
@@ -25,7 +28,7 @@ class Levels(Stateful):
         self.kinds = np.zeros((3, len(limits.names)), np.bool_)  # whether a sample has been 0, 1, or anything else
         self.quiet = np.full(len(limits.names), float(QUIET))  # samples since all the probes were beyond the limit
         self.extremes = np.outer([np.inf, -np.inf], np.ones(len(limits.names)))  # of all measurements
-        self.haven: np.ndarray | None = None  # the last centre that was within the limits, or nearly
+        self.last_feasible: np.ndarray | None = None  # a centre that was within the limits, or nearly
 
     @property
     def trials(self) -> np.ndarray:
@@ -70,7 +73,7 @@ class Levels(Stateful):
 
     def visit(self, centre: np.ndarray, steepness: np.ndarray) -> None:
         if (np.abs(self.limits.excess(self.values)) <= FAR * steepness / 2).all():
-            self.haven = centre
+            self.last_feasible = centre
 
     def least_radius(self, steepness: np.ndarray, binding: np.ndarray) -> float:
         """A count or an indicator shows its slope only when a step falls between two probes. A search that sees no
@@ -80,5 +83,5 @@ class Levels(Stateful):
         if not stepped.any():
             return 0.0
         wanted = STEP_WIDTH * (np.sqrt(self.variance) + excess)[stepped]
-        widest = WIDEST if self.haven is None else WIDE
+        widest = WIDEST if self.last_feasible is None else WIDE
         return float((wanted / np.maximum(steepness[stepped], wanted / widest + TINY)).max())

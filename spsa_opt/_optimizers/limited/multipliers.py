@@ -56,16 +56,16 @@ class Multipliers(Stateful):
         stiffness, unit = self._stiffness()
         slopes, centre = model.slopes[:, 1:], model.centre
         self.levels.track(level[1:], (centre - before) @ slopes, stiffness / (unit + TINY), self.age)
-        depths, haven = self.levels.depths(model.steepness[1:]), self.levels.haven
+        depths, last_feasible = self.levels.depths(model.steepness[1:]), self.levels.last_feasible
         self.levels.visit(centre, model.steepness[1:])
         self._catch_up(depths)
         prices = self._prices(stiffness, unit, share)
-        if len(means) > 1 and self.levels.stuck(means[:, 1:], repeats) and haven is None:
+        if len(means) > 1 and self.levels.stuck(means[:, 1:], repeats) and last_feasible is None:
             return -outputs[..., 0]  # all is flat to the search, which then looks farther afield
         modelled = np.square((points - centre) @ slopes) @ (stiffness * (prices != 0)) / 2
-        if haven is not None and (depth := float(np.abs(depths).max())) > 1:
+        if last_feasible is not None and (depth := float(np.abs(depths).max())) > 1:
             # Beyond a limit an output may level off, and no multiplier would then bring the search back.
-            modelled += min(depth - 1, PULL) * model.steepness[0] * np.linalg.norm(points - haven, axis=1)
+            modelled += min(depth - 1, PULL) * model.steepness[0] * np.linalg.norm(points - last_feasible, axis=1)
         edge = np.where(prices > 0, self.limits.high, self.limits.low)
         return (outputs[..., 1:] - np.where(np.isfinite(edge), edge, 0)) @ prices + modelled[:, None]
 

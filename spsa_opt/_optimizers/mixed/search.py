@@ -1,6 +1,6 @@
 """A model finds the best few combinations of choices. Each has its ordered parameters tuned, and the best goes on.
 
-choices -> (a heat for each contender -> selection) -> the winner's search
+choices -> (a short search for each contender -> selection) -> the winner's search
 """
 
 import math
@@ -18,9 +18,9 @@ from .space import Space
 
 LEAST_MODELLED, MOST_MODELLED, MODELLED_SHARE = 150, 2000, 0.35  # calls, and their share of the budget
 REPEATS = 8  # calls for each combination, which are enough for a model that has only choices in it
-LEAST_SEARCH, LEAST_HEAT = 15, 25  # calls for each ordered parameter, and for one more
+LEAST_SEARCH, LEAST_SHORT = 15, 25  # calls for each ordered parameter, and for one more
 MOST_CONTENDERS = 6
-HEAT_SHARE, SELECTION_SHARE = 0.45, 0.05  # of what the model leaves
+SHORT_SHARE, SELECTION_SHARE = 0.45, 0.05  # of what the model leaves
 MOST_LOGGED, MOST_NUMBERS = 2000, 10**6  # results that are kept for the searches to start from
 SEEDS_APART = 2**22  # rounds, between one search's seeds and the next's
 
@@ -31,7 +31,7 @@ class Mixed(Search):
     def __init__(self, box: Box, unordered: np.ndarray, batch: int | None) -> None:
         self.box, self.batch, self.space = box, batch, Space(box, unordered)
         self.bayesian, self.selection = Bayesian(self.space, batch), Playoff(box.size, batch)
-        self.phase = "choices"  # or "heats", "selection" or "final"
+        self.phase = "choices"  # or "short searches", "selection" or "final"
         self.contenders = np.zeros((0, box.size))  # best first, each at its best point so far
         self.auto: Search | None = None
         self.runs = 0  # the searches begun
@@ -46,7 +46,7 @@ class Mixed(Search):
     @property
     def _tuned(self) -> int:
         """Which contender the present search is for."""
-        return self.runs - 1 if self.phase == "heats" else 0
+        return self.runs - 1 if self.phase == "short searches" else 0
 
     @property
     def x(self) -> np.ndarray:
@@ -124,14 +124,14 @@ class Mixed(Search):
         return spent >= share and bool(self.bayesian.models.processes)
 
     def _enter_contenders(self, spent: int, budget: int) -> None:
-        space, heats = self.space, HEAT_SHARE * (budget - spent)
-        least = min(LEAST_HEAT * (len(space.free) + 1), max(100, 3 * len(space.free)))
-        count = max(1, min(MOST_CONTENDERS, self.batch or MOST_CONTENDERS, int(heats / least)))
+        space, calls = self.space, SHORT_SHARE * (budget - spent)
+        least = min(LEAST_SHORT * (len(space.free) + 1), max(100, 3 * len(space.free)))
+        count = max(1, min(MOST_CONTENDERS, self.batch or MOST_CONTENDERS, int(calls / least)))
         self.contenders = space.rows(self.bayesian.leaders(count if len(space.free) else max(2, count)))
         if not len(space.free):
             self._begin_selection(spent, budget - spent)
         elif len(self.contenders) > 1:
-            self._begin_search("heats", spent, int(heats / len(self.contenders)))
+            self._begin_search("short searches", spent, int(calls / len(self.contenders)))
         else:
             self._begin_search("final", spent, budget - spent)
 
@@ -142,9 +142,9 @@ class Mixed(Search):
             return
         self.contenders[self._tuned] = self.box.feasible(self._whole(self.auto.x[None])[0])
         if self.runs < len(self.contenders):
-            self._begin_search("heats", spent, self.allowed)
+            self._begin_search("short searches", spent, self.allowed)
         else:
-            share = int(self.allowed * self.runs * SELECTION_SHARE / HEAT_SHARE)
+            share = int(self.allowed * self.runs * SELECTION_SHARE / SHORT_SHARE)
             self._begin_selection(spent, max(self.batch or 0, share))
 
     def _begin_selection(self, spent: int, allowed: int) -> None:
@@ -187,6 +187,7 @@ class Mixed(Search):
 
     def import_state(self, prefix: str, stored: Mapping[str, Any]) -> None:
         super().import_state(prefix, stored)
-        self.auto = self._new_search() if self.phase in ("heats", "final") else None
+        self.phase = "short searches" if self.phase == "heats" else self.phase  # as some checkpoints name it
+        self.auto = self._new_search() if self.phase in ("short searches", "final") else None
         if self.auto is not None:
             self.auto.import_state(f"{prefix}.auto", stored)
