@@ -80,7 +80,7 @@ def tune(
         episodic: True to minimise an episode's total cost, False for the long-run cost per step. The default is
             `env.unwrapped.episodic`; without that, an env is episodic if it has a time limit or its episodes end.
         window: steps in one measurement of a continuing env, for the methods that measure from a reset (auto, SPSA
-            and Kiefer-Wolfowitz). The default grows with the budget.
+            and Kiefer-Wolfowitz). The default grows with the budget, and auto begins with shorter ones.
         limits: ranges for the means of entries of the steps' `info`, such as {"queue": (None, 8)}.
         workers: cores to use, or -1 for all. The result is the same as on one.
 
@@ -162,6 +162,8 @@ def prepared(
         if isinstance(measurer, EpisodeMeasurer) and begun is None:
             measurer.gauge(system.env)
         if network is None:
+            if window is None and isinstance(measurer, WindowMeasurer):
+                measurer.grows = canonical(method) == "auto"
             core = build_core(method, box, measurer.affordable(), seed, crn, False, options, limits)
             core.search.cheap = system.offers.quick  # not by the route taken, which must not change the answer
         else:

@@ -1,5 +1,6 @@
 """Measurements of an environment, with the budget counted in env steps over all simulations."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
@@ -12,6 +13,8 @@ from .simulator import Runs, Simulator
 from .timing import LONGEST_EPISODE, Timing, collapse_note, collapsed, cut_note, pilot_length, random_episode
 
 LEAST_WINDOWS, SHORT_WINDOW = 60, 100
+WARMUPS = 5  # in a window, at least, if the budget allows
+FIRST_SHARE, GROWN_AT, LEAST_WINDOW = 0.2, 0.1, 50  # of the full window; of the budget; and steps
 FEW_EPISODES = 12
 LEAST_CUT = 10_000  # steps that an episode with no stated limit may always take
 
@@ -153,7 +156,7 @@ class ContinuingMeasurer(EnvMeasurer):
         self.limit = budget - final_reserve(budget, max(3 * timing.warmup, 20))
         simulator.check_steps = (budget - self.limit) // 2
         # Short windows are biased by the start and long ones leave few iterations, so both grow with the budget.
-        balanced = max(round(0.75 * (budget / size) ** 0.6), 5 * timing.warmup)
+        balanced = max(round(0.75 * (budget / size) ** 0.6), WARMUPS * timing.warmup)
         self.window = max(1, min(balanced, self.limit // LEAST_WINDOWS))
 
     def _windows(self, points: np.ndarray, seeds: np.ndarray, steps: int) -> np.ndarray:
@@ -178,6 +181,7 @@ class WindowMeasurer(ContinuingMeasurer):
     """A sample is the mean cost over a window that starts from a reset, so no θ inherits another's backlog."""
 
     unit = "windows"
+    grows = False  # whether the first windows are shorter, since the first gains are large enough to show in them
 
     def shorten(self) -> None:
         """For a search that needs many iterations, some of whose probes are unstable."""
@@ -187,14 +191,16 @@ class WindowMeasurer(ContinuingMeasurer):
         return (self.limit - self.spent) // self.window
 
     def measure(self, points: np.ndarray, samples: int, seeds: Callable[[], np.ndarray]) -> np.ndarray:
-        return self._windows(points, seeds(), self.window)
+        share = max(FIRST_SHARE, self.progress / GROWN_AT) if self.grows else 1.0
+        steps = max(math.ceil(share * self.window), WARMUPS * self.timing.warmup, LEAST_WINDOW)
+        return self._windows(points, seeds(), min(steps, self.window))
 
     def notes(self) -> list[str]:
         short = (
-            f"windows of {self.window:,} steps barely outlast the env's warm-up of {self.timing.warmup:,}, so x may be "
-            "poor in the long run: check it with evaluate, and raise the budget or the window"
+            f"windows of {self.window:,} steps are short beside the env's warm-up of {self.timing.warmup:,}, so x may "
+            "be poor in the long run: check it with evaluate, and raise the budget or the window"
         )
-        return super().notes() + [short] * (self.window < 2 * self.timing.warmup)
+        return super().notes() + [short] * (self.window <= WARMUPS * self.timing.warmup)
 
 
 class LiveMeasurer(ContinuingMeasurer):

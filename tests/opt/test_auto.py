@@ -25,6 +25,39 @@ def test_abr_ends_near_the_exact_best(settings):
     assert np.median(excess) < 0.02 and excess.max() < 0.1
 
 
+def test_most_of_the_gain_comes_early_however_large_the_budget():
+    env = bare(ABR)
+    start, best = env.exact.cost(env.policy.initial), 1.746
+    histories = [spsa_opt.tune(env, budget=200_000, seed=seed).history for seed in range(5)]
+    early = [env.exact.cost(each["x"][each["nfev"] <= 12_000][-1]) for each in histories]
+    assert np.median(early) < best + 0.05 * (start - best)
+
+
+def test_the_scales_probes_do_not_spoil_the_surrogate_under_shared_seeds():
+    env = bare(ABR)
+    low, high = env.policy.space.low, env.policy.space.high
+
+    def f(x, seed):
+        env.reset(seed=seed)
+        return env.rollout(x, 200)[20:].mean()
+
+    found = [
+        spsa_opt.minimize(f, env.policy.initial, list(zip(low, high, strict=True)), budget=2000, seed=s)
+        for s in range(5)
+    ]
+    assert np.median([env.exact.cost(each.x) for each in found]) < 1.746 * 1.003
+
+
+def test_a_parameter_with_no_effect_is_not_left_on_a_bound():
+    def idle(seed):
+        rng = np.random.default_rng(seed)
+        f = lambda x: (x[0] - 0.3) ** 2 + rng.normal(0, 0.02)  # noqa: E731
+        return spsa_opt.minimize(f, [0.85] * 4, [(0, 1)] * 4, budget=100, seed=seed).x[1:]
+
+    ends = np.array([idle(seed) for seed in range(8)])
+    assert np.mean((ends < 0.02) | (ends > 0.98)) < 0.1
+
+
 def test_arx_reaches_the_reference_optimum():
     score = spsa_opt.evaluate(ARX, spsa_opt.tune(ARX, budget=1_000_000, seed=0).x, seed=0, runs=2000)
     assert score.mean < -10.7615 + 4 * stats.sem(score.costs)

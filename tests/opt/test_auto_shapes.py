@@ -279,7 +279,7 @@ def test_a_loss_on_one_example_at_a_time():
         example = rng.normal(size=3) * rng.lognormal()
         return ((w - best) @ example - 0.1 * np.tanh(example[0] * example[1])) ** 2
 
-    found = [minimize(loss, best + 0.7, [(-3, 3)] * 3, budget=400, seed=seed).x for seed in range(5)]
+    found = [minimize(loss, best + 0.7, [(-3, 3)] * 3, budget=400, seed=seed).x for seed in range(12)]
     assert typical([((w - best) ** 2).sum() for w in found]) < 0.06  # from 1.47
 
 

@@ -1,6 +1,8 @@
 """For a rugged cost: CMA-ES with active updates. Equations are numbered as in Hansen's tutorial of 2016."""
 
+import functools
 import math
+from statistics import median
 
 import numpy as np
 
@@ -55,7 +57,7 @@ class Evolution(LocalStage):
             return Ending(Outcome.CONVERGED, "its costs no longer differ")
         if recent < HOPELESS * (medians[-1] - best):
             return Ending(Outcome.CONVERGED, "it is settling above the best point")
-        if len(medians) >= 3 * window and np.median(medians[-window:]) >= np.median(medians[-3 * window : -2 * window]):
+        if len(medians) >= 3 * window and median(medians[-window:]) >= median(medians[-3 * window : -2 * window]):
             return Ending(Outcome.CONVERGED, f"no gain in {2 * window} generations")
         return None
 
@@ -77,10 +79,10 @@ class Evolution(LocalStage):
 
     def tell(self, costs: np.ndarray) -> None:
         values, n = row_means(costs)[0], self.size
-        if np.isnan(values).all():
+        if not (known := values[~np.isnan(values)].tolist()):
             self.mean, self.sigma = self.mean / 2, 0.8 * self.sigma  # towards the best point, which works
             return
-        self.level, self.spread = float(np.nanmedian(values)), float(np.nanmax(values) - np.nanmin(values))
+        self.level, self.spread = median(known), max(known) - min(known)
         self.medians = np.append(self.medians[-999:], self.level)
         y = (self.asked[values.argsort(kind="stable")] - self.mean) / self.sigma
         weights, mu_eff, c_1, c_mu = _weights(len(y), n)
@@ -103,6 +105,7 @@ class Evolution(LocalStage):
         self.paths = np.array([p_sigma, p_c])
 
 
+@functools.lru_cache(8)
 def _weights(population: int, n: int) -> tuple[np.ndarray, float, float, float]:
     """The weights by rank, their effective number, and the two learning rates: (49) to (53), (57) and (58)."""
     raw = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))

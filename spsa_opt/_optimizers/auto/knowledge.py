@@ -28,20 +28,8 @@ def require_finite(distances: np.ndarray | float) -> None:
 
 class Knowledge(Record):
     saved = (
-        *(
-            "best",
-            "rivals",
-            "level",
-            "width",
-            "shape",
-            "age",
-            "finished",
-            "rough",
-            "scale",
-            "spread",
-            "fallback",
-            "checked_at",
-        ),
+        *("best", "rivals", "level", "width", "shape", "age", "finished", "rough"),
+        *("scale", "spread", "fallback", "checked_at"),
         *("points", "costs", "counts", "groups", "lowest", "lowest_cost", "repeats", "noisy", "exact", "risky"),
         *("restarts", "restart_until", "saturates", "second_opinion", "travelling"),
     )

@@ -42,7 +42,7 @@ class QuasiNewton(LocalStage):
     def ending(self, spent: int, budget: int) -> Ending | None:
         record, left = self.record, budget - spent
         if record.noisy and record.rough and not (record.finished or record.age):
-            return Ending(Outcome.CONVERGED, "it is among cliffs, where wide probes have found nothing")
+            return Ending(Outcome.JAGGED, "it is among cliffs, where wide probes have found nothing")
         if record.noisy or record.risky:
             return Ending(Outcome.OUT_OF_DEPTH, "the cost has noise")
         if not self.calls:

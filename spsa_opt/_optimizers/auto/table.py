@@ -16,7 +16,7 @@ from .scale.stage import Scale
 from .spsa.stage import SPSA
 from .surrogate.stage import Surrogate
 
-CONVERGED, STALLED, OUT_OF_DEPTH, OUT_OF_RANGE, OUT_OF_BUDGET, KEPT, REPLACED = Outcome
+CONVERGED, STALLED, JAGGED, OUT_OF_DEPTH, OUT_OF_RANGE, OUT_OF_BUDGET, KEPT, REPLACED = Outcome
 
 STAGES: dict[str, Callable[[Knowledge], Stage[Any]]] = {
     "scale": Scale,
@@ -35,13 +35,18 @@ TRANSITIONS: Transitions = {
     "scale": {CONVERGED: "surrogate"},
     "surrogate": {
         CONVERGED: "quasi-Newton",
-        STALLED: "coordinate search",
+        JAGGED: "coordinate search",
         OUT_OF_DEPTH: "selection",
         OUT_OF_RANGE: "scale",
         OUT_OF_BUDGET: "final selection",
     },
     "selection": {KEPT: "quasi-Newton", REPLACED: "quasi-Newton"},
-    "quasi-Newton": {CONVERGED: "coordinate search", STALLED: "restart", OUT_OF_DEPTH: "SPSA"},
+    "quasi-Newton": {
+        CONVERGED: "coordinate search",
+        STALLED: "restart",
+        JAGGED: "coordinate search",
+        OUT_OF_DEPTH: "SPSA",
+    },
     "coordinate search": {CONVERGED: "restart", OUT_OF_DEPTH: "SPSA"},
     "SPSA": {CONVERGED: "restart", STALLED: "scale", OUT_OF_RANGE: "scale", OUT_OF_BUDGET: "final selection"},
     "restart": {CONVERGED: "evolution", OUT_OF_BUDGET: "SPSA"},

@@ -5,7 +5,7 @@ import numpy as np
 from ..._parameters.box import Box
 
 OPEN_REACH = 0.35
-BESIDE = 0.01
+APPROACH, BESIDE = 0.7, 0.01  # a cost often has a pole at a bound: of the way to one, and of a scale
 
 
 class Units:
@@ -39,7 +39,7 @@ class Units:
         shares = (rng.random((count, self.size)).argsort(axis=0) + rng.random((count, self.size))) / count
         return self.feasible(low + (high - low) * shares)
 
-    def approach(self, centre: np.ndarray, z: np.ndarray, share: float) -> np.ndarray:
+    def approach(self, centre: np.ndarray, z: np.ndarray, share: float = APPROACH) -> np.ndarray:
         """z, but at most this share of the way from `centre` to any bound that is not beside it."""
         rooms = np.array([centre - self.low, self.high - centre])
         below, above = np.maximum(np.where(rooms < BESIDE, rooms, share * rooms), self.step)

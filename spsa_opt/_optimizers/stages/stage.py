@@ -13,6 +13,7 @@ from ..search import halves
 class Outcome(enum.Enum):
     CONVERGED = "converged"
     STALLED = "stalled"
+    JAGGED = "found the cost jagged"  # with steps or cliffs, so that its slopes mislead
     OUT_OF_DEPTH = "out of its depth"  # the cost is not of the kind that the stage is for
     OUT_OF_RANGE = "out of range"  # x has left the region whose scale is known
     OUT_OF_BUDGET = "out of budget"  # its own share, which need not be the whole

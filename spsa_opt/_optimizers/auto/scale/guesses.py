@@ -4,7 +4,7 @@ import numpy as np
 
 from ..units import Units
 
-VAST = 64.0  # a length so many times another is no guide to it
+VAST = 256.0  # a length so many times another is no guide to it
 LEAST_POOLED, SCATTER = 6, 1.5
 
 

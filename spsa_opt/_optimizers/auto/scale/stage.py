@@ -14,7 +14,6 @@ from .guesses import VAST, by_results, by_size, least_sizes
 from .ladder import AMPLE, RATIO, Fault, Ladder, Unmeasured
 
 LEAST_CALLS, MOST_SHARE = 30, 0.4  # of the budget
-APPROACH = 0.7  # of the way to a bound, where a cost often has a pole
 WIDEST_AXIS = 1000.0  # times the first guess
 AXIS_CALLS = 20  # for each parameter, in the budget, if axes are to be measured alone
 MOST_STRAIGHT = 3  # rungs by which a mere slope lengthens the scale; a search can travel the rest
@@ -110,7 +109,7 @@ class Scale(LocalStage):
     def _offsets(self, rays: np.ndarray, rung: int) -> np.ndarray:
         """A bound shortens a ray on every lower rung alike, so that the rungs stay in proportion."""
         units, wide = self.units, FIRST_WIDTH * self.guess * rays * RATIO ** -min(rung, 0)
-        wide = units.approach(0 * units.step, np.copysign(np.maximum(np.abs(wide), 0.501 * units.step), wide), APPROACH)
+        wide = units.approach(0 * units.step, np.copysign(np.maximum(np.abs(wide), 0.501 * units.step), wide))
         return units.feasible(wide * RATIO ** -max(rung, 0))
 
     def ask(self, rng: np.random.Generator, spent: int, budget: int) -> tuple[np.ndarray, int]:
@@ -122,7 +121,7 @@ class Scale(LocalStage):
             lengths = FIRST_WIDTH * math.sqrt(min(self.size, 9)) * self.guess * self.factor * self.axes.trial
             axes = np.flatnonzero(self.axes.searching)
             steps = (axes[:, None] == np.arange(self.size)) * np.maximum(lengths, self.units.step)
-            probes, self.samples = self.units.approach(0 * lengths, np.vstack([steps, -steps]), APPROACH), 1
+            probes, self.samples = self.units.approach(0 * lengths, np.vstack([steps, -steps])), 1
         self.asked = np.vstack([probes, np.zeros(self.size)])
         return self.units.points(self.asked), self.samples
 
@@ -143,12 +142,15 @@ class Scale(LocalStage):
         relative, first, self.calls = self.record.relative, not self.calls, self.calls + costs.size
         probes, centre = costs[:-1], np.zeros(costs.shape[1]) if relative else costs[-1]
         means, counts = row_means(costs)
+        self.record.repeats += bool(not first and means[-1] == self.level)  # the centre is in every ask
         self.level = self.level if np.isnan(means[-1]) else float(means[-1])
         if first:
             count, sides = len(self.rays) // 2, probes.reshape(2, -1, costs.shape[1])
             self.ladder.add(0, sides[:, :count].reshape(2 * count, -1), centre)
             self.ladder.add(1, sides[:, -count:].reshape(2 * count, -1), centre)
-            self.first = np.column_stack([self.asked, means, counts])
+            # Under shared seeds the short probes look so exact that a surface would bend all else to fit them.
+            wide = np.append(np.tile(np.arange(sides.shape[1]) < sides.shape[1] - count, 2), True)
+            self.first = np.column_stack([self.asked, means, counts])[wide]
         elif not self.factor:
             self.ladder.add(self.rung, probes, centre)
         else:

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...._state import Stateful
 from ..knowledge import require_finite
+from ..units import APPROACH
 
 MAX_SHAPED = 256  # dimensions; beyond, the shape's N² cost is not paid
 WIDEST = 0.5  # of a parameter's range
-APPROACH, BESIDE = 0.7, 0.1  # a cost often has a pole at a bound: of the way to one, and of a width
+BESIDE = 0.1  # of a width: how near a bound must be for a step to reach it
 PRESSED, RELEASED, LEAST_REACH = 0.2, 0.15, 0.001
 
 

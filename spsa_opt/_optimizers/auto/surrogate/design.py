@@ -12,6 +12,7 @@ from .surface import Forecast, Surface
 CANDIDATES, SCALES = 100, 200.0  # the longest candidate step over the shortest
 BRED = 25  # further candidates, made from the lowest probes
 CAUTION = 0.15  # standard deviations added to a rise
+NEARLY, EVIDENCE = 0.08, 2.0  # the room left at a bound, over the move there; and the deviations that it must gain
 HOLLOWS = 6  # tried on each axis
 DAMPINGS = np.array([1e-6, 1e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30])
 ELONGATION = 300.0  # the greatest curvature over the least, for the shape
@@ -54,6 +55,20 @@ def descend(
     if len(hollows := surface.hollows(HOLLOWS)):
         z = best(np.vstack([starts[0], z, _axis_by_axis(surface, z, hollows)]))
     return z, hessian
+
+
+def supported(surface: Surface, units: Units, z: np.ndarray, hazards: Hazards) -> np.ndarray:
+    """z, with each move to a bound halved unless the surface shows that it gains.
+
+    A parameter that has had no effect drifts to a bound, where it may do harm that is too rare to have shown.
+    """
+    for axis in np.flatnonzero(np.minimum(z - units.low, units.high - z) < NEARLY * np.abs(z)):
+        move = z * (np.arange(len(z)) == axis)
+        points = units.feasible(z - np.outer([0, 0.5, 1], move))
+        forecast = surface.forecast(points)
+        if (forecast.mean - forecast.mean[0] < EVIDENCE * forecast.spread).all() and hazards.safe(points, 1.0)[1]:
+            z = points[1]
+    return z
 
 
 def _axis_by_axis(surface: Surface, z: np.ndarray, choices: np.ndarray) -> np.ndarray:

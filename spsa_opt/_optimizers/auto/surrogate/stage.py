@@ -8,6 +8,7 @@ from ...stages.stage import Ending, Outcome
 from ..directions import Directions
 from ..knowledge import FIRST_WIDTH, Knowledge
 from ..local import LocalStage, row_means
+from ..units import APPROACH
 from . import design
 from .hazards import Hazards
 from .probes import MOST_PROBES, Probes
@@ -24,8 +25,7 @@ ROAMING, MOST_ROAMED = (5, 7, 9, 11, 13), 6  # the rounds that look as far off a
 # A share of each round must lie close to the answer. Else a surface that took its own misfit for noise would probe
 # only far off, and never find out.
 CLOSE, EARLY_CHECKS, CHECKS = 0.15, 0.4, 0.1
-# A cost often has a pole at a bound, so probes go only part of the way to one. In a few rounds they may go all the way.
-APPROACH, BOLD = 0.7, range(6, 99, 3)
+BOLD = range(6, 99, 3)  # the rounds in which probes may go all the way to a bound
 SHAPE_RATE = 0.3
 SOLVED = 3e-7  # a regret, in the probes' units
 MOST_ROUNDS = 36  # on a cost with steps
@@ -102,7 +102,7 @@ class Surrogate(LocalStage):
             return Ending(Outcome.OUT_OF_DEPTH, "it has found only a plateau, or failures")
         if (much_left and exhausted) or (self.budget > WHOLE and used >= 0.9 * OPENING):
             if surface.stepped:
-                return Ending(Outcome.STALLED, "the cost has steps")
+                return Ending(Outcome.JAGGED, "the cost has steps")
             return Ending(Outcome.CONVERGED, f"after {schedule.rounds} rounds")
         if not self._trusted and (reserve := self.record.reserve(self.budget)) and left < 2 + reserve:
             return Ending(Outcome.OUT_OF_BUDGET, "the answer is in doubt")
@@ -167,7 +167,7 @@ class Surrogate(LocalStage):
         widths = FIRST_WIDTH * np.take(PLATEAU_WIDTHS, sweeps, mode="wrap")
         steps = np.concatenate([width * Directions(size).take(rng, size) for width in widths])
         steps = np.copysign(np.maximum(np.abs(steps), 0.501 * units.step), steps)[: max(1, (left - 1) // 2)]
-        return units.approach(np.zeros(size), np.concatenate([steps, -steps, 0 * steps[:1]]), APPROACH)
+        return units.approach(np.zeros(size), np.concatenate([steps, -steps, 0 * steps[:1]]))
 
     def _design(self, rng: np.random.Generator, count: int, samples: int) -> None:
         units, surface, rounds, reach = self.units, self.surface, self.schedule.rounds, self.reach
@@ -222,6 +222,8 @@ class Surrogate(LocalStage):
             self.shown = answer if (self.asked[good] == answer).all(axis=1).any() else self.measured_best
         elif self.surface.stepped:
             self.shown = self.measured_best
+        if not (self.surface.stepped or self.record.seems_exact):
+            self.shown = design.supported(self.surface, self.units, self.shown, self.hazards)
 
     def _fit(self, latest: int) -> None:
         probes, units, surface, hazards = self.probes, self.units, self.surface, self.hazards
