@@ -1,6 +1,6 @@
 """Tries the weight search on its fitting set, perhaps with other constants.
 
-    python benchmarks/weights/fit.py pendulum oven:memory abr-delay:linear --seeds 20 --set "" --set "ON_SLOPE=0.3"
+    python benchmarks/weights/fit.py pendulum oven:memory --seeds 20 --set "" --set "CAREFUL=(0.5, 0.2)"
 
 A task is a name, then perhaps a policy and a budget, joined by colons. Each --set is one variant: the constants of
 spsa_opt._weights to change, joined by semicolons. It prints each seed's cost, from the least.
@@ -22,7 +22,8 @@ REAL = {
     "abr": ("spsa/ABR-v0", {}, 200_000),
     "abr-delay": ("spsa/ABR-v0", {"feedback_delay": 10, "propagation_delay": 10}, 200_000),
     "arx": ("spsa/ARX-v0", {}, 200_000),
-    "lander": ("LunarLander-v3", {}, 500_000),
+    "traffic": ("spsa/Traffic-v1", {}, 200_000),
+    "real-lander": ("LunarLander-v3", {}, 500_000),
 }
 
 
@@ -39,6 +40,11 @@ def cost(name, policy, budget, seed):
         return spsa_opt.evaluate(env, result.controller, settings=settings, seed=0, runs=runs, steps=1000).mean, result
 
 
+def _like(constant, text):
+    value = ast.literal_eval(text)
+    return type(constant)(*value) if hasattr(constant, "_fields") else value
+
+
 @contextlib.contextmanager
 def changed(variant):
     modules = [module for name, module in sys.modules.items() if name.startswith("spsa_opt._weights.")]
@@ -47,7 +53,7 @@ def changed(variant):
             if not (owners := [module for module in modules if hasattr(module, name)]):
                 raise SystemExit(f"the weight search has no constant {name}")
             for module in owners:
-                stack.enter_context(mock.patch.object(module, name, ast.literal_eval(value)))
+                stack.enter_context(mock.patch.object(module, name, _like(getattr(module, name), value)))
         yield
 
 

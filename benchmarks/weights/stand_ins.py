@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import gymnasium as gym
+import lander
 import numba
 import numpy as np
 
 from spsa_opt._policies.moments import Moments
 from spsa_opt._simulators.simulator import OPENING, Runs, Simulator
 
-PENDULUM, CAR, ACROBOT, OVEN, MOTOR, CHEETAH, HOPPER, WALKER, SWIMMER = range(9)
+PENDULUM, CAR, ACROBOT, OVEN, MOTOR, CHEETAH, HOPPER, WALKER, SWIMMER, LANDER = range(10)
 
 
 class Task(NamedTuple):
@@ -35,6 +36,7 @@ TASKS = {
     "acrobot": Task(ACROBOT, 6, -3, 500, 250_000),
     "oven": Task(OVEN, 1, 1, 100, 100_000),
     "motor": Task(MOTOR, 4, 1, 200, 40_000),
+    "lander": Task(LANDER, 8, -4, 1000, 500_000),
     "cheetah": Task(CHEETAH, 17, 6, 1000, 1_000_000, ("HalfCheetah-v5", 0.01, 5)),
     "hopper": Task(HOPPER, 11, 3, 1000, 1_000_000, ("Hopper-v5", 0.008, 1)),
     "walker": Task(WALKER, 17, 6, 1000, 1_000_000, ("Walker2d-v5", 0.008, 1)),
@@ -128,7 +130,7 @@ def _episodes(kind, seeds, steps, weights, offsets, recall, set_point, kept, dt,
                 for k in range(recalled):
                     rows[i] += recall[run, i, k] * x[inputs + k]
             for i in range(outputs):
-                action[i] = i == rows[:outputs].argmax() if kind == ACROBOT else min(max(rows[i], -1.0), 1.0)
+                action[i] = i == rows[:outputs].argmax() if kind in (ACROBOT, LANDER) else min(max(rows[i], -1.0), 1.0)
             if skip:
                 ctrl[:], before = action, q[0]
                 for _ in range(skip):
@@ -145,6 +147,8 @@ def _episodes(kind, seeds, steps, weights, offsets, recall, set_point, kept, dt,
 
 @numba.njit(cache=True)
 def _first(kind):
+    if kind == LANDER:
+        return lander.first()
     s = np.random.uniform(-1, 1, 4)  # noqa: NPY002
     if kind == PENDULUM:
         s[0] *= math.pi
@@ -166,6 +170,8 @@ def _observe(kind, s, q, v, obs):
     elif kind == ACROBOT:
         obs[0], obs[1], obs[2], obs[3] = math.cos(s[0]), math.sin(s[0]), math.cos(s[1]), math.sin(s[1])
         obs[4], obs[5] = s[2], s[3]
+    elif kind == LANDER:
+        lander.observe(s, obs)
     elif kind in (CAR, OVEN, MOTOR):
         for k in range(len(obs)):
             obs[k] = s[k]
@@ -189,6 +195,8 @@ def _gait(kind, speed, action, q):
 @numba.njit(cache=True)
 def _move(kind, s, action):
     """One step's cost, and whether the episode ends."""
+    if kind == LANDER:
+        return lander.move(s, action.argmax())
     u = action[0]
     if kind == PENDULUM:
         cost = ((s[0] + math.pi) % (2 * math.pi) - math.pi) ** 2 + 0.1 * s[1] ** 2 + 0.004 * u**2

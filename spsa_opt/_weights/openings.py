@@ -7,7 +7,7 @@ from .._state import Stateful
 
 SHORTEST = 20  # steps
 AGREEMENT, TESTS = 0.6, 2  # the rank correlation that is needed, on average over so many generations
-BETWEEN_TESTS = 8  # generations
+BETWEEN_TESTS, DOUBLINGS = 8, 2  # generations at first; and how often they double, while the tests keep passing
 
 
 class Openings(Stateful):
@@ -26,8 +26,9 @@ class Openings(Stateful):
 
     def test(self, openings: np.ndarray, wholes: np.ndarray, lasted: bool) -> None:
         """From each point's costs in one generation. Nothing is saved on episodes that have not `lasted`."""
-        self.correlations = [*self.correlations, _rank_correlation(openings, wholes) * lasted][-TESTS:]
-        self.left = BETWEEN_TESTS * bool(sum(self.correlations) >= TESTS * AGREEMENT)
+        self.correlations = [*self.correlations, _rank_correlation(openings, wholes) * lasted][-TESTS - DOUBLINGS :]
+        passes = np.convolve(self.correlations[::-1], np.ones(TESTS))[TESTS - 1 :] >= TESTS * AGREEMENT
+        self.left = BETWEEN_TESTS * (2 ** int(passes.cumprod().sum()) // 2)
 
 
 def _rank_correlation(first: np.ndarray, second: np.ndarray) -> float:

@@ -10,10 +10,13 @@ from .._simulators.simulator import Runs
 from .._simulators.timing import Timing
 from .openings import Openings
 from .shaping import Shaping
-from .strategy import Strategy, WidthRule
+from .strategy import Manner, Strategy
 
 TIME_CONSTANTS = 4  # of the memory's integral, in a run
-BOLD, STEADY, CAREFUL = WidthRule(0.27, 0.75), WidthRule(0.45, 0.75), WidthRule(0.7, 0.2)
+BOLD = Manner(on_slope=0.27, narrowest=0.75, follows_inputs=True)
+BRISK = Manner(on_slope=0.4, narrowest=0.75, follows_inputs=True)
+STEADY = Manner(on_slope=0.45, narrowest=0.75, decay=0.03)
+CAREFUL = Manner(on_slope=0.7, narrowest=0.2)
 KEPT = 3  # best centres, for the final selection
 
 
@@ -48,8 +51,8 @@ class Known(Record):
         """If it `chooses`, it begins with the parts of the network that the start uses, and may add others."""
         super().__init__(start)
         self.network, self.start, self.watcher, self.chooses = network, start, watcher, chooses
-        self.leader, self.challenger = self.strategy_from(start), Strategy(network, start)
-        self.linear = Strategy(network, start)  # the last linear leader, once another kind has replaced it
+        self.leader, self.challenger = self.strategy_from(start), Strategy(network, start, start)
+        self.linear = Strategy(network, start, start)  # the last linear leader, once another kind has replaced it
         self.shaping, self.openings = Shaping(), Openings()
         self.steps = 1.0  # in one of the leader's runs
         self.has_goal = False  # whether an input varies from seed to seed, but hardly within a run
@@ -59,19 +62,20 @@ class Known(Record):
         network = self.network
         deep = network.is_deep(theta) if self.chooses else bool(network.hidden)
         remembering = network.memory and not deep and (network.remembers(theta) or not network.hidden)
-        return Strategy(network, theta, deep, remembering)
+        return Strategy(network, self.start, theta, deep, remembering)
 
     @property
     def leak(self) -> float:
         return min(0.5, TIME_CONSTANTS / self.steps)
 
-    def width_rule(self, strategy: Strategy) -> WidthRule:
-        """Wide probes step over the local optima of a gait. They only blur a regulator, whose every step costs, and
-        the scores of choices, which have no scale. A noisy window cannot tell narrow probes apart."""
+    def manner(self, strategy: Strategy) -> Manner:
+        """Wide probes step over the local optima of a gait. They only blur a regulator, whose every step costs.
+        A noisy window cannot tell narrow probes apart."""
         if not self.network.decoder.continuous.any():
             return STEADY
         if self.shaping.earns and not self.has_goal:
-            return BOLD
+            # Noise alone widens bold probes. Few weights are the better for it, but many only wander.
+            return BOLD if strategy.deep or strategy.transform is not None else BRISK
         return CAREFUL if self.watcher.timing.episodic and not strategy.deep and not self.shaping.earns else STEADY
 
     def remember(self, centre: np.ndarray, cost: float) -> None:

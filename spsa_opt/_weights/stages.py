@@ -10,8 +10,8 @@ from .._policies.moments import Moments
 from .record import Known
 from .strategy import Strategy
 
-GOAL_RATIO = 10  # of an input's variance between seeds to its variance within a run
-LOAD_RATIO, RUNS_FOR_MEMORY = 1.5, 30  # the same, for most inputs; and the runs that each weight then needs
+GOAL_RATIO = 10  # of an input's variance between seeds to the rest of its variance
+LOAD_RATIO, RUNS_FOR_MEMORY = 1.5, 30  # of most inputs' `_steadiness`; and the runs that each weight then needs
 GOAL_SEEDS = 2  # for each probe, at least
 LOOKS = 6  # seeds for the first look at the observations, at most
 GENERATIONS, DEEP_GENERATIONS = 200, 60  # at least, before probes get more seeds; hidden units overfit a single seed
@@ -41,10 +41,12 @@ class Scale(Stage[Known]):
         steps = runs.steps[-costs.shape[1] :]
         record.leader.whitening.see([Moments.pooled(runs.moments)])
         steadiness = _steadiness([each for each in runs.moments[-costs.shape[1] :] if each.count] or runs.moments)
-        record.has_goal = bool((steadiness > GOAL_RATIO).any())  # one seed cannot tell a goal from an offset
+        record.has_goal = _has_goal(runs.moments, costs.shape)  # one seed cannot tell a goal from an offset
         if self._needs_memory(steadiness, steps):
             record.leader = record.leader.successor(record.best, deep=False, remembering=True, gentle=False)
         record.shaping.begin(costs[-1], steps, np.array(runs.last_costs[-len(steps) :] or 0.0))
+        if record.shaping.start_rate < 0 and steps.min() < (record.watcher.timing.limit or 0):
+            record.leader.begin_narrower()  # the start earns until it falls, and wide probes only fall sooner
         record.steps, self.level, self.done = float(steps.mean()), float(costs[-1].mean()), True
         if record.leader.remembering:
             record.leader.set_integral(record.leak)
@@ -64,6 +66,14 @@ def _steadiness(seen: list[Moments]) -> np.ndarray:
     within, means = np.mean([each.variance for each in seen], axis=0), np.array([each.mean for each in seen])
     between, rounding = means.var(axis=0), 1e-12 * means.mean(axis=0) ** 2 + 1e-150
     return (between / (within + rounding))[between + within > rounding]
+
+
+def _has_goal(seen: list[Moments], shape: tuple[int, ...]) -> bool:
+    """Whether an input follows the seed, and hardly the time or the actions. `shape` is points × seeds."""
+    means = np.reshape([each.mean for each in seen], (*shape, -1))
+    variances = np.reshape([each.variance for each in seen], means.shape)
+    by_seed, otherwise = means.mean(axis=0).var(axis=0), (variances.mean(axis=0) + means.var(axis=0)).mean(axis=0)
+    return bool((by_seed > GOAL_RATIO * otherwise + 1e-12 * means.mean(axis=(0, 1)) ** 2).any())
 
 
 def _without_runaways(seen: list[Moments], costs: np.ndarray) -> list[Moments]:
@@ -102,9 +112,9 @@ class Evolution(Stage[Known]):
         pairs = min(max(2, round(math.sqrt(budget) / PAIRS_ROOT)), enough, MOST_NUMBERS // len(strategy.theta))
         points = strategy.propose(rng, max(1, min(pairs, (left - 1) // 2)))
         wanted = budget // ((DEEP_GENERATIONS if strategy.deep else GENERATIONS) * len(points))
-        return points, max(
-            1, min(max(wanted, GOAL_SEEDS * self.record.has_goal), left // len(points), MOST_NUMBERS // points.size)
-        )
+        if self.record.has_goal and self.record.network.decoder.continuous.any():
+            wanted = max(wanted, GOAL_SEEDS)
+        return points, max(1, min(wanted, left // len(points), MOST_NUMBERS // points.size))
 
     def tell(self, costs: np.ndarray) -> None:
         record, watcher, samples = self.record, self.record.watcher, costs.shape[1]
@@ -124,7 +134,7 @@ class Evolution(Stage[Known]):
         seen = [Moments.pooled(runs.moments[i : i + samples]) for i in range(0, costs.size, samples)]
         if not watcher.timing.episodic and self.strategy.generation:
             seen = _without_runaways(seen, costs.mean(axis=1))
-        self.strategy.learn(costs.mean(axis=1), seen, watcher.progress, record.width_rule(self.strategy))
+        self.strategy.learn(costs.mean(axis=1), seen, watcher.progress, record.manner(self.strategy))
 
 
 class FinalSelection(Selection):

@@ -22,13 +22,16 @@ REFINE_FROM = 0.7  # of the budget; narrow probes get caught in a rugged cost, s
 NARROWEST_OF_MANY = 0.15  # many weights that are refined further end on the edge of a cliff
 SHARPNESS = 3.0  # of a new hidden unit, for each deviation of the observations
 AVERAGING = 6  # the answer averages about the last sixth of the steps
+RESCALE_UNTIL = 0.6  # of the budget; after that, the probes of choices may narrow too
 SPREADS_KEPT, LAST_GAIN = 8, 0.25
 COVARIANCE_RATE, MOST_CORRELATED = 0.6, 64  # xNES's rate; more weights than this would take too long to learn
 
 
-class WidthRule(NamedTuple):
+class Manner(NamedTuple):
     on_slope: float  # the share of pairs that should lie on a slope; the less, the wider the probes become
     narrowest: float  # as a share of the first width, until the refinement
+    follows_inputs: bool = False  # whether weights shrink as their inputs grow
+    decay: float = 0.0  # of the way back to the start, in the first generation; it has faded by the refinement
 
 
 class Strategy(Stateful):
@@ -39,9 +42,12 @@ class Strategy(Stateful):
         *("width", "widths", "widest", "generation", "tries", "spreads", "normals", "transform"),
     )
 
-    def __init__(self, network: Network, start: np.ndarray, deep: bool = False, remembering: bool = False) -> None:
-        self.network, self.deep, self.remembering = network, deep, remembering
-        self.theta, self.average = start.copy(), start.copy()
+    def __init__(
+        self, network: Network, start: np.ndarray, theta: np.ndarray, deep: bool = False, remembering: bool = False
+    ) -> None:
+        """It begins at `theta`. `start` is where the whole search began."""
+        self.network, self.start, self.deep, self.remembering = network, start, deep, remembering
+        self.theta, self.average = theta.copy(), theta.copy()
         self.whitening = Whitening(self.shape[1] - 1)
         self.widths = list(DEEP_WIDTHS if deep else LINEAR_WIDTHS)
         self.width, self.widest = self.widths[0], WIDEST_DEEP if deep else WIDEST_LINEAR
@@ -60,6 +66,10 @@ class Strategy(Stateful):
     def shape(self) -> tuple[int, ...]:
         return self.places.shape
 
+    def _whitened(self, theta: np.ndarray) -> np.ndarray:
+        """The weights that it moves, as a layer for whitened inputs."""
+        return self.whitening.whitened((theta * self.network.gains)[self.places])
+
     def _layers(self, normals: np.ndarray) -> np.ndarray:
         shaped = normals if self.transform is None else normals @ self.transform
         return shaped.reshape(-1, *self.shape) * self.width / math.sqrt(self.shape[1])
@@ -70,14 +80,18 @@ class Strategy(Stateful):
         changes[:, places] = self.whitening.raw(layers) / self.network.gains[places]
         return changes
 
-    def successor(self, start: np.ndarray, deep: bool, remembering: bool, gentle: bool) -> "Strategy":
+    def successor(self, theta: np.ndarray, deep: bool, remembering: bool, gentle: bool) -> "Strategy":
         """A new strategy that knows the scale of the observations. If `gentle`, it probes as narrowly as this one."""
-        new = Strategy(self.network, start, deep, remembering)
+        new = Strategy(self.network, self.start, theta, deep, remembering)
         new.whitening.inherit(self.whitening)
         if gentle:
             new.widths, new.widest = [self.width * share for share in GROWN_WIDTHS], self.widest
             new.width = new.widths[0]
         return new
+
+    def begin_narrower(self) -> None:
+        self.width /= 2
+        self.widths = [self.width, *self.widths]
 
     def set_integral(self, leak: float) -> None:
         """Integrate about the mean observation, unless the integral is in use."""
@@ -103,7 +117,7 @@ class Strategy(Stateful):
         changes = self._changes(self._layers(self.normals))
         return self.theta + np.concatenate([changes, -changes, 0 * changes[:1]])
 
-    def learn(self, costs: np.ndarray, seen: Sequence[Moments], progress: float, rule: WidthRule) -> None:
+    def learn(self, costs: np.ndarray, seen: Sequence[Moments], progress: float, manner: Manner) -> None:
         """`seen` is what each point's runs saw, and `progress` the share of the budget that is spent."""
         ranked = np.where(np.isnan(costs), np.inf, costs)
         probes, centre = ranked[:-1], ranked[-1]
@@ -115,15 +129,28 @@ class Strategy(Stateful):
         # A success that took several tries is rare, and a step only part of the way to it would lose it.
         weights = _rank_weights(probes, 1 if self.tries and not self.generation else len(self.normals))
         step = self._gain(probes, progress) * self._layers(np.subtract(*weights.reshape(2, -1)) @ self.normals)
-        drawn_for = self.whitening.divisor
+        drawn_for, learnt_for = self.whitening.divisor, self.whitening.deviation
         self.whitening.see([Moments.pooled(seen)])
         # The step is no longer than its probes were, in the old whitening or the new: a weight that was drawn for a
         # system at rest would saturate one that moves.
         step[..., :-1] *= np.minimum(1, self.whitening.deviation / drawn_for)
+        ranks_only = not self.network.decoder.continuous.any()
+        if not (self.deep or ranks_only):
+            step -= self._shrinkage(learnt_for, progress, manner)
         self.theta, self.generation = self.theta + self._changes(step)[0], self.generation + 1
+        if ranks_only and not self.deep and progress < RESCALE_UNTIL:
+            self._rescale()
+        else:
+            self._adapt_width(probes, centre, progress, manner)
         self.average = self.average + min(1.0, AVERAGING / self.generation) * (self.theta - self.average)
         self._adapt_covariance(weights)
-        self._adapt_width(probes, centre, progress, rule)
+
+    def _shrinkage(self, learnt_for: np.ndarray, progress: float, manner: Manner) -> np.ndarray:
+        """Weights that have grown too large saturate the actions, and then no probe shows the way back."""
+        learnt = self._whitened(self.theta - self.start)
+        if manner.follows_inputs:  # as in ARS, since a gait's observations grow as it gets faster
+            return learnt * np.append(np.maximum(0, 1 - learnt_for / self.whitening.divisor), 0)
+        return manner.decay * max(0.0, 1 - progress / REFINE_FROM) * learnt
 
     def _leaves_the_start(self, probes: np.ndarray, centre: float) -> bool:
         """Doing nothing is often a local optimum, and narrow probes find only trivial gains around it."""
@@ -151,17 +178,23 @@ class Strategy(Stateful):
         rate = COVARIANCE_RATE * (3 + math.log(size)) / size**1.5
         self.transform = (vectors * np.exp(rate / 2 * values)) @ vectors.T @ self.transform
 
-    def _adapt_width(self, probes: np.ndarray, centre: float, progress: float, rule: WidthRule) -> None:
+    def _rescale(self) -> None:
+        """The scores of choices have no scale. Weights that outgrew their probes would freeze the policy."""
+        layer = self._whitened(self.theta)
+        layer = layer - layer.mean(axis=0) if len(layer) > 2 else layer  # what all scores share decides nothing
+        self.theta[self.places] /= max(1.0, float(np.linalg.norm(layer)) / math.sqrt(len(layer)) / self.width)
+
+    def _adapt_width(self, probes: np.ndarray, centre: float, progress: float, manner: Manner) -> None:
         """A pair lies on a slope if its centre's cost is between its own two, or on a plateau if all are equal.
 
         Noise alone puts a third of the pairs on a slope, and probes that are too wide none.
         """
-        wanted, narrowest = rule
         sides = (probes > centre).astype(int) - (probes < centre)
         on_slope = float(np.mean(1 - np.abs(sides.reshape(2, -1).sum(axis=0)) / 2)) * np.isfinite(centre)
         first = min(self.widths[0], self.widths[self.tries % len(self.widths)])
-        share = narrowest if progress < REFINE_FROM else NARROWEST_OF_MANY if self.transform is None else 1e-9
-        self.width = min(max(self.width * math.exp(RESIZING * (on_slope - wanted)), share * first), self.widest)
+        share = manner.narrowest if progress < REFINE_FROM else NARROWEST_OF_MANY if self.transform is None else 1e-9
+        resized = self.width * math.exp(RESIZING * (on_slope - manner.on_slope))
+        self.width = min(max(resized, share * first), self.widest)
 
 
 def _rank_weights(costs: np.ndarray, chosen: int) -> np.ndarray:

@@ -63,3 +63,7 @@ class Whitening(Stateful):
         """Layers for whitened inputs, as layers for inputs in their own units."""
         weights = layers[..., :-1] / self.divisor
         return np.concatenate([weights, (layers[..., -1] - weights @ self.mean)[..., None]], axis=-1)
+
+    def whitened(self, layer: np.ndarray) -> np.ndarray:
+        """The inverse of `raw`."""
+        return np.column_stack([layer[:, :-1] * self.deviation, layer[:, -1] + layer[:, :-1] @ self.mean])

@@ -16,7 +16,9 @@ from spsa_opt._policies.network import Network, Spaces
 from spsa_opt._simulators.simulator import Runs
 from spsa_opt._simulators.timing import Timing
 from spsa_opt._weights import stages, trials
-from spsa_opt._weights.record import Known
+from spsa_opt._weights.openings import Openings
+from spsa_opt._weights.record import BOLD, CAREFUL, STEADY, Known
+from spsa_opt._weights.strategy import Strategy
 
 UNIT = gym.spaces.Box(-1, 1, (1,), np.float64)
 BUDGET, STEPS = 4000, 8
@@ -102,6 +104,49 @@ def test_the_final_selection_recovers_a_better_centre():
     final = stages.FinalSelection(bench.record)
     final.tell(bench.costs(*final.ask(bench.rng, BUDGET - 100, BUDGET)))
     assert bench.cost(final.x) < 0.1
+
+
+def on_a_plateau(manner, theta, deviations, actions=UNIT):
+    """A strategy after a generation for each deviation of its one input. No probe differs, so it takes no step."""
+    network = Network(Spaces(UNIT, actions), 0)
+    strategy = Strategy(network, np.zeros(network.size), np.array(theta, float))
+    strategy.generation = 1
+    strategy.whitening.see([Moments.of(np.array([[-1.0], [1.0]]), 2)])
+    for deviation in deviations:
+        points = strategy.propose(np.random.default_rng(0), 2)
+        strategy.learn(np.ones(len(points)), [Moments.of(deviation * np.array([[-1.0], [1.0]]), 2)], 0.0, manner)
+    return strategy
+
+
+def test_a_gaits_weights_shrink_as_its_inputs_grow_and_never_the_other_way():
+    assert on_a_plateau(BOLD, [8, 1], [4] * 12).theta == pytest.approx([2, 1])
+    assert on_a_plateau(BOLD, [8, 1], [0.25] * 12).theta == pytest.approx([8, 1])
+
+
+def test_saturated_weights_drift_back_unless_the_search_is_careful():
+    assert on_a_plateau(STEADY, [80, 0], [1] * 10).theta[0] == pytest.approx(80 * (1 - STEADY.decay) ** 10)
+    assert on_a_plateau(CAREFUL, [80, 0], [1] * 10).theta[0] == 80
+
+
+def test_what_tells_the_scores_of_choices_apart_never_outgrows_the_probes():
+    apart, shared = np.array([1.0, 0, 0, 0, -1, 0]), np.tile([50, 0], 3)
+    small, large = (on_a_plateau(STEADY, size * apart + shared, [1], gym.spaces.Discrete(3)) for size in (0.1, 100))
+    assert small.theta == pytest.approx(0.1 * apart + shared)
+    assert large.theta[::2].std() == pytest.approx(large.width) and large.theta[::2].argsort().tolist() == [2, 1, 0]
+
+
+@pytest.mark.parametrize(("moved_by_actions", "goal"), [(0, True), (1, False)])
+def test_a_goal_follows_the_seed_alone(moved_by_actions, goal):
+    levels = moved_by_actions * np.arange(3)[:, None] + np.arange(4)
+    assert stages._has_goal([Moments.of(np.full((5, 1), level), 5) for level in levels.flat], (3, 4)) is goal
+
+
+def test_openings_are_tested_more_rarely_while_they_pass():
+    openings, costs, spans = Openings(), np.arange(9.0), []
+    for wholes in [costs] * 5 + [-costs, costs, costs]:
+        openings.test(costs, wholes, lasted=True)
+        spans.append(openings.left)
+    assert spans == [0, 8, 16, 32, 32, 0, 0, 8]
 
 
 class Steady(gym.Env):
