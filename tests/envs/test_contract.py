@@ -44,10 +44,12 @@ def test_checkers_pass_without_warnings(env_id):
 def test_subprocess_envs_work_from_a_fresh_interpreter(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(f"""
+import multiprocessing
 import numpy as np
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 if __name__ == "__main__":
+    multiprocessing.set_forkserver_preload(["stable_baselines3", "numba"])  # or each worker loads them anew
     for name in {IDS}:
         envs = make_vec_env("spsa_envs:" + name, 2, seed=0, vec_env_cls=SubprocVecEnv)
         envs.reset()

@@ -300,7 +300,7 @@ def test_a_budget_of_a_few_long_episodes_is_planned_for(episodes):
 def test_windows_too_short_for_the_warm_up_are_said():
     env = Dial(np.inf)
     env.episodic, env.warmup = False, 40
-    assert ["barely outlast" in tune(env, budget=budget, **KNOB).message for budget in (3000, 12_000)] == [True, False]
+    assert ["short beside" in tune(env, budget=12_000, window=n, **KNOB).message for n in (200, 201)] == [True, False]
 
 
 class Motor(Dial):

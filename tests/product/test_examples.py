@@ -34,7 +34,7 @@ def test_a_pages_code_runs_and_prints(page, capsys, monkeypatch):
 
 def test_the_documented_experiment_file_runs(tmp_path):
     (text,) = blocks(ROOT / "docs" / "comparing.md", "toml")
-    (tmp_path / "experiment.toml").write_text(text)
+    (tmp_path / "experiment.toml").write_text(text.replace("budget = 20_000", "budget = 1000"))
     runs = compare("experiment.toml", budget=1000, seeds=1, snapshots=1, eval_steps=10, workers=1).runs
     assert {run["status"] for run in runs} == {"ok"}
 

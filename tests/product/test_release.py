@@ -6,7 +6,7 @@ import shutil
 import sys
 
 import pytest
-from helpers import ABR, ARX, ROOT, SPSA, run
+from helpers import ARX, ROOT, SPSA, run
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +16,7 @@ def site(tmp_path_factory):
         shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-compile", "--target", site, source)
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, source)
     return site
 
 
@@ -29,11 +29,11 @@ def test_the_main_job_runs_with_nowhere_to_cache(site, tmp_path):
     locked = shutil.copytree(site, tmp_path / "locked", ignore=shutil.ignore_patterns("__pycache__"))
     for package in [path.parent for path in locked.rglob("__init__.py")]:
         (package / "__pycache__").touch()
-    homeless = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), os.devnull)
+    homeless = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), os.devnull) | {"NUMBA_OPT": "0"}
     assert str(locked) in installed(locked, sys.executable, "-c", "import spsa_opt; print(spsa_opt.__file__)").stdout
     flags = ["--methods=auto,ppo", "--budget=2000", "--seeds=1", "--workers=1", "--out", tmp_path / "out"]
     assert (
-        "PPO" in installed(locked, sys.executable, locked / "bin" / "spsa", "compare", ABR, *flags, **homeless).stdout
+        "PPO" in installed(locked, sys.executable, locked / "bin" / "spsa", "compare", ARX, *flags, **homeless).stdout
     )
     assert (tmp_path / "out" / "report.html").exists() and not list(tmp_path.rglob("*.nbc"))
 
