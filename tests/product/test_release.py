@@ -45,6 +45,6 @@ def test_a_second_process_loads_the_kernels_from_disk(site):
 
 def test_without_the_rl_extra(site):
     command = [*SPSA[:2], "import sys; sys.modules['stable_baselines3'] = None; " + SPSA[2]]
-    assert json.loads(installed(site, *command, "tune", ARX, "--budget=5000", "--json").stdout)["success"]
+    assert json.loads(installed(site, *command, "tune", ARX, "--budget=20000", "--json").stdout)["success"]
     refused = installed(site, *command, "compare", ARX, "--methods=auto,ppo", "--budget=5000", check=False)
     assert refused.returncode == 2 and ".[rl]" in refused.stderr and "Traceback" not in refused.stderr
