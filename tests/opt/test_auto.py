@@ -33,6 +33,13 @@ def test_most_of_the_gain_comes_early_however_large_the_budget():
     assert np.median(early) < best + 0.05 * (start - best)
 
 
+def test_a_parameter_that_presses_on_its_bound_does_not_drag_the_others():
+    """With five sources the start is unstable. The best cost is about 2.25, and a run that is dragged ends above 4."""
+    env = bare(ABR, sources=5)
+    found = [spsa_opt.tune(env, budget=200_000, seed=seed).x for seed in range(200, 230)]
+    assert max(spsa_opt.evaluate(env, x, seed=0, runs=2, steps=10_000).mean for x in found) < 3
+
+
 def test_the_scales_probes_do_not_spoil_the_surrogate_under_shared_seeds():
     env = bare(ABR)
     low, high = env.policy.space.low, env.policy.space.high

@@ -11,7 +11,7 @@ from ..units import APPROACH
 MAX_SHAPED = 256  # dimensions; beyond, the shape's N² cost is not paid
 WIDEST = 0.5  # of a parameter's range
 BESIDE = 0.1  # of a width: how near a bound must be for a step to reach it
-PRESSED, RELEASED, LEAST_REACH = 0.2, 0.15, 0.001
+PRESSED, RELEASED, LEAST_REACH = 0.5, 0.15, 0.001
 
 
 class Frame(Stateful):
