@@ -224,7 +224,7 @@ class Calibratable(Protocol):
         """What `observed` holds, as simulated."""
 
     def assess(self, simulated: Any, /) -> tuple[Mapping[str, float], Sequence[str]]:
-        """The field's own figures of fit, and each reason why these outputs are no fit."""
+        """The field's own figures of fit, and each reason why these outputs are no fit. Any reason fails the run."""
 
     def export(self, x: Any, folder: Path, /, seed: int) -> Sequence[Path]:
         """Write input files that repeat the run at x with that seed, and return their paths."""

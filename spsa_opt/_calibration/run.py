@@ -2,7 +2,7 @@
 
 import hashlib
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +17,7 @@ from .._run.loop import Loop
 from .._run.remarks import on_bounds
 from .._run.result import Result
 from .._simulators.measurer import Measurer
-from ..protocols import Point, Seed
+from ..protocols import Calibratable, Point, Seed
 from . import verdict
 from .measurer import OutputsMeasurer
 from .misfit import LOSSES
@@ -98,4 +98,14 @@ class Fit:
 
         core = Core(search, box, measurer.affordable(), self.seed, self.crn, False, label)
         result = Loop(core, measurer, self.budget, controls, judge=judge).run()
-        return Calibration(verdict.unmeasured(observations, search) | result)
+        found = Calibration(verdict.unmeasured(observations, search) | result)
+        if found.seeds and (faults := self._faults(found.simulated)):
+            found.update(success=False, message="; ".join([*faults, found.message]))
+        return found
+
+    def _faults(self, simulated: Any) -> Sequence[str]:
+        """A simulator can judge a fit itself, if all of the outputs that it poses were kept."""
+        f = self.f
+        if isinstance(f, Calibratable) and Observations(f.calibration()["observed"]).parts == self.observations.parts:
+            return f.assess(simulated)[1]
+        return ()

@@ -120,8 +120,7 @@ def _scenario(file: Path, counts: Path | None, flags: Mapping[str, Any], out: Pa
         result = fit.run(executor, controls, {"scenario": getattr(demand, "fingerprint", None)})
         more: dict[str, Any] = {}
         if result.seeds:
-            measures, faults = demand.assess(result.simulated)
-            result.update(success=result.success and not faults, message="; ".join([*faults, result.message]))
+            measures, _ = demand.assess(result.simulated)
             more = {"measures": measures, "files": demand.export(result.params, out, seed=result.seeds[0])}
         return fit_report.write(result, fit.observations, out, more)
 

@@ -64,6 +64,6 @@ def show(report: dict[str, Any], file: Path, out: Path, as_json: bool) -> None:
             print(f"and {len(report['params']) - SHOWN:,} more in result.json")
         if report["fun"] is not None:
             print(f"misfit: {report['fun']:.6g}")
-    for miss in report["worst"][:WORST]:
+    for miss in [miss for miss in report["worst"] if miss["observed"] != miss["simulated"]][:WORST]:
         print(f"worst: {miss['name']}: observed {miss['observed']:.6g}, simulated {miss['simulated']:.6g}")
     print(f"run it with: sumo -c {report['files'][0]}" if "files" in report else f"results are in {out}")

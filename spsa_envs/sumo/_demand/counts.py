@@ -54,6 +54,10 @@ def read_counts(given: Counts) -> list[Count]:
 def edge_data(path: Path) -> Iterable[Count]:
     if not path.is_file():
         raise FileNotFoundError(f"there is no file of counts at {str(path)!r}")
+    if path.suffix.lower() == ".csv":
+        raise ValueError(
+            f"{path} is no edgeData file; give its rows as a list, or give it to `spsa calibrate --counts`"
+        )
     for _, element in _xml.iterparse(path):
         if element.tag == "interval":
             begin, end = (_xml.seconds(element.get(key), math.nan) for key in ("begin", "end"))

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from spsa_envs.sumo import Demand
+from spsa_opt import calibrate
 from spsa_opt._cli import main
 
 # Two roads, a and b, merge into c, which forks into d and e.
@@ -132,6 +133,16 @@ def test_demand_that_cannot_enter_is_no_fit(network, tmp_path, more):
     assert 0 <= 2000 - simulated["counts"][0] - simulated["outside"].sum() < 130
     assert measures["not_entered"] == pytest.approx(simulated["outside"].sum(), abs=30)
     assert measures["geh_under_5"] == 1 and "could not enter" in faults[0]
+
+
+def test_from_python_too_a_fault_is_no_success(network, tmp_path):
+    demand = Demand(scenario(tmp_path / "city", network), [("b", 0, 600, 2000)])  # far more than a lane carries
+    result = calibrate(demand, **demand.calibration(), budget=5, seed=0)
+    assert not result.success and "GEH under 5" in result.message
+    assert calibrate(demand, {"counts": [40]}, demand.calibration()["x0"], [(0, 99)], budget=3, seed=0).nfev == 3
+    (tmp_path / "counts.csv").write_text("edge,begin,end,count\nb,0,600,20\n")
+    with pytest.raises(ValueError, match="rows as a list"):
+        Demand(tmp_path / "city" / "city.sumocfg", tmp_path / "counts.csv")
 
 
 def test_geh_is_on_hourly_flows(network, tmp_path):
