@@ -29,8 +29,9 @@ from ._settings import StreetSettings, SumoSettings
 BY_ACTIONS = ""  # in place of an episode's programs
 NO_DEMAND = "no vehicle was due between begin and end, so a cost of 0 says nothing"
 REMOVED = (
-    "vehicles were taken out before they arrived, by a calibrator, time-to-teleport.remove or the like; measures() "
-    "counts them as removed, and the delay that they would have had is missing from the cost"
+    "vehicles were taken out before they arrived, after a collision or by a setting such as <calibrator> or "
+    "time-to-teleport.remove; measures() counts them as removed, and the delay that they would have had is missing "
+    "from the cost"
 )
 MOST_WARNINGS = 5
 

@@ -30,5 +30,8 @@ def _times(table: Table, column: str) -> list[float]:
     clocks = [re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d))?", cell) for cell in cells]
     if None in clocks:
         row = clocks.index(None)
-        raise ValueError(f"{table.where(row, column)}: write {reprlib.repr(cells[row])} as seconds, or all as hh:mm:ss")
+        raise ValueError(
+            f"{table.where(row, column)}: {reprlib.repr(cells[row])} is no time of day; write the whole column as "
+            "hh:mm:ss, or the whole column in seconds"
+        )
     return [3600.0 * int(each[1]) + 60 * int(each[2]) + int(each[3] or 0) for each in clocks if each]

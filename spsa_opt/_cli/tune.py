@@ -98,8 +98,8 @@ def tune_command(
         _files.write_atomically(out / "result.json", json.dumps(_files.plain(report), indent=1).encode())
     if as_json:
         print_json(report | {"files": saved})
-    elif saved:
-        print(f"Saved {', '.join(map(str, saved))}")
+    elif out is not None:
+        print(f"Saved {', '.join(map(str, [*saved, out / 'result.json']))}")
     if result.status == INTERRUPTED:
         raise typer.Exit(130)
 
