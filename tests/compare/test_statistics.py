@@ -194,3 +194,9 @@ def test_the_interval_of_the_steps_covers_the_true_median(seeds):
 def test_a_learner_must_end_clearly_below_its_start_and_random_actions(run, reason):
     found = progress.why_not_learned([run], best=0.5)
     assert found is None if reason is None else reason in found
+
+
+def test_seeds_that_only_wander_from_their_start_have_not_learned():
+    wandering, steady = ([record(70, end) for end in ends] for ends in ((40, 55, 65, 75, 90), (63, 64, 65, 66, 67)))
+    assert "within the scatter of its seeds" in progress.why_not_learned(wandering, best=30)
+    assert progress.why_not_learned(steady, best=30) is None
