@@ -23,7 +23,7 @@ SPSA_WITHOUT = {
     "the adaptive width": {"spsa.recursion.NARROWING": 1, "spsa.recursion.WIDENING": 1},
     "the adaptive age": {"spsa.estimates.RENEWAL": 0, "spsa.estimates.TURNING": 0, "spsa.estimates.AGEING": 1},
     "averaging": {"spsa.recursion.AVERAGING": 0},
-    "short probes at a bound": {"spsa.frame.PRESSED": 0},
+    "short probes at a bound": {"spsa.frame.LEAST_REACH": 1},
     "care in approaching a bound": {"spsa.frame.APPROACH": 1},
     "the final selection": {"knowledge.FINAL_SHARE": 0},
 }

@@ -80,9 +80,14 @@ def test_ripples_without_noise_are_seen_through():
 
 
 def test_noise_in_proportion_to_the_cost_leaves_no_floor():
-    rng = np.random.default_rng(0)
-    found = minimize(lambda x: bowl(x) * rng.lognormal(0, 0.3), [0.8] * 20, [(0, 1)] * 20, budget=4000, seed=0)
-    assert bowl(found.x) < 1e-8
+    def regret(seed):
+        rng = np.random.default_rng(seed)
+        found = minimize(lambda x: bowl(x) * rng.lognormal(0, 0.3), [0.8] * 20, [(0, 1)] * 20, budget=4000, seed=seed)
+        return bowl(found.x)
+
+    regrets = np.array([regret(seed) for seed in range(30)])
+    assert np.median(regrets) < 1e-8
+    assert (regrets > 1e-3).sum() <= 2  # noise leaves a parameter stuck on a bound in about one run in 100
 
 
 def test_a_rare_error_in_an_exact_cost_is_not_the_answer():

@@ -7,11 +7,12 @@ import numpy as np
 from ...._state import Stateful
 from ..knowledge import require_finite
 from ..units import APPROACH
+from .estimates import TINY
 
 MAX_SHAPED = 256  # dimensions; beyond, the shape's N² cost is not paid
 WIDEST = 0.5  # of a parameter's range
 BESIDE = 0.1  # of a width: how near a bound must be for a step to reach it
-PRESSED, RELEASED, LEAST_REACH = 0.5, 0.15, 0.001
+REACH_RATE, DOMINANT_RATE, LEAST_REACH = 0.15, 1.5, 0.001
 
 
 class Frame(Stateful):
@@ -54,11 +55,15 @@ class Frame(Stateful):
 
     def press(self, z: np.ndarray, descent: np.ndarray, share: float) -> np.ndarray:
         """The descent, less what a bound blocks. A parameter that presses on its bound gets shorter probes, which
-        then disturb the others less."""
+        then disturb the others less. They shorten faster than they recover only as far as it dominates the descent:
+        else noise alone would shorten them, until they could not show that it should leave."""
         if not self.overhang.any():
             return descent
         outward = (z - self.low < self.high - z) == (descent < 0)
-        change = np.where(outward, -PRESSED, RELEASED) * self.overhang * math.sqrt(share)
+        dominance = descent**2 / (descent @ descent + TINY)
+        change = (
+            np.where(outward, -REACH_RATE - DOMINANT_RATE * dominance, REACH_RATE) * self.overhang * math.sqrt(share)
+        )
         self.reach = np.minimum(np.maximum(self.reach * np.exp(change), LEAST_REACH), 1)
         return descent * ~(outward & ((z <= self.low) | (z >= self.high)))
 
