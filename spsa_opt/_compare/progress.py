@@ -65,8 +65,7 @@ def why_not_learned(runs: Runs, best: float) -> str | None:
     finals, references = _finals(runs), {"it began at": _starts(runs)}
     if chance := [run["random_costs"] for run in runs if "random_costs" in run]:
         references["random actions cost"] = np.mean(chance, axis=0)
-    by_seed = [np.mean(run["costs"]) for run in runs]
-    seed_error = np.std(by_seed, ddof=1) / math.sqrt(len(runs)) if len(runs) > 1 else 0.0
+    seed_error = statistics.standard_error(np.mean([run["costs"] for run in runs], axis=1))
     for words, costs in references.items():
         gain, possible = costs.mean() - finals.mean(), costs.mean() - best
         figures = f"it ended at {figure(finals.mean())}, and {words} {figure(costs.mean())}"

@@ -17,11 +17,15 @@ def figure(value: float, digits: int = 4) -> str:
     return f"{float(text):,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else text
 
 
+def standard_error(values: np.ndarray) -> float:
+    """Of their mean; 0 if they are all equal, as one value is."""
+    return float(values.std(ddof=1)) / math.sqrt(len(values)) if np.ptp(values) else 0.0
+
+
 def _student(values: np.ndarray) -> np.ndarray:
     """How far below and above their mean Student's 95% interval ends."""
-    if np.ptp(values) == 0:  # as with one value
-        return np.zeros(2)
-    return np.full(2, scipy.special.stdtrit(len(values) - 1, 1 - LEVEL) * values.std(ddof=1) / math.sqrt(len(values)))
+    error = standard_error(values)
+    return np.full(2, scipy.special.stdtrit(len(values) - 1, 1 - LEVEL) * error if error else 0.0)
 
 
 def _margins(values: np.ndarray) -> np.ndarray:
